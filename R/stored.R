@@ -1,0 +1,89 @@
+# Stored fits and checkpoints: their format, and the checks that they are whole.
+
+abort_damaged <- function(...) {
+  abort("state", "The stored search cannot be used: ", ..., ". Start the search again.")
+}
+
+# Brings a stored fit to the current format. There has been only one so far.
+upgrade_fit <- function(fit) {
+  version <- fit$format_version
+  if (!is_number(version) || version < 1L) abort_damaged("it has no format version")
+  if (version > format_version) {
+    abort(
+      "state", "This fit has format ", version, ", and this version of hglmfss reads formats up to ",
+      format_version, ". Update the package."
+    )
+  }
+  fit
+}
+
+# The bytes are the same on every platform, once the header with R's version is left off.
+checksum_of <- function(value) native_checksum(serialize(value, NULL, version = 2L)[-(1:14)])
+
+state_checksum <- function(open, models) {
+  checksum_of(unname(lapply(c(open, models[c("selected", "signs", "value")]), as.vector)))
+}
+
+# A few sums of the problem. They allow for the last digits to differ between machines.
+fingerprint <- function(spec) {
+  wave <- cos(seq_along(spec$y))
+  rules <- spec[c("together", "ties", "indicator_rows", "coefficient_rows", "sign_groups")]
+  c(
+    crossprod(wave, spec$x), crossprod(wave, cbind(spec$y, spec$weights, spec$offset)),
+    sum(spec$penalty[is.finite(spec$penalty)]), spec$max_columns,
+    vapply(rules, function(rule) sum(abs(as.double(unlist(rule, use.names = FALSE)))), 0, USE.NAMES = FALSE)
+  )
+}
+
+# In `open`, `choices` has a byte for each column of each node: 0 for free, 1 for in, 2 and 3 for
+# out. `signs` has one for each sign group: 0 for open, 1 for positive, 2 for negative. `sizes` has
+# the least and the greatest size that matter, and `bounds` a lower bound on the criterion.
+new_state <- function(found, spec) {
+  list(open = found$open, checksum = state_checksum(found$open, found$models), fingerprint = fingerprint(spec))
+}
+
+# The search so far, from what a fit stores.
+search_of <- function(fit) {
+  state <- fit$search$state
+  if (!identical(fit$search$status, "optimal")) {
+    is_whole <- is.list(state) && is.list(fit$models) && is.data.frame(fit$model) &&
+      identical(state$checksum, state_checksum(state$open, fit$models))
+    if (!is_whole) abort_damaged("its open nodes are missing or damaged")
+  }
+  c(
+    fit$search[c("status", "bound", "nodes", "seconds", "trace")],
+    list(models = fit$models, open = state$open, fingerprint = state$fingerprint)
+  )
+}
+
+check_same_problem <- function(earlier, spec) {
+  now <- fingerprint(spec)
+  then <- earlier$fingerprint
+  if (length(now) != length(then) || any(abs(now - then) > 1e-9 * (abs(then) + 1e-3))) {
+    abort_damaged("its data or settings are not those that were searched")
+  }
+}
+
+read_checkpoint <- function(path) {
+  if (!file.exists(path)) abort("state", "There is no checkpoint at \"", path, "\".")
+  unreadable <- function(condition) abort_damaged("\"", path, "\" is damaged (", conditionMessage(condition), ")")
+  fit <- tryCatch(readRDS(path), error = identity, warning = identity)
+  if (inherits(fit, "condition")) unreadable(fit)
+  if (!inherits(fit, "hglm_fit")) abort_damaged("\"", path, "\" does not hold a fit")
+  upgrade_fit(fit)
+}
+
+# The fit so far, which is also written if there is a checkpoint.
+checkpointed_fit <- function(run, found) {
+  fit <- new_fit(run$problem, run$spec, found, run$control)
+  path <- run$control$checkpoint
+  if (!is.null(path)) {
+    # Renaming within a folder is atomic, so the file is always one whole checkpoint or another.
+    partial <- paste0(path, ".partial")
+    on.exit(unlink(partial))
+    failed <- function(condition) conditionMessage(condition)
+    outcome <- tryCatch(is.null(saveRDS(fit, partial)) && file.rename(partial, path), error = failed, warning = failed)
+    if (!isTRUE(outcome)) warn("state", "The checkpoint \"", path, "\" could not be written: ", outcome, ".")
+  }
+  fit
+}
