@@ -42,6 +42,9 @@ share_out <- function(run, pool) {
       return("done")
     }
     if (!receive_batch(run, pool)) Sys.sleep(0.02)
+    if (isTRUE(pool$was_interrupted)) {
+      return("interrupted")
+    }
     if (now() > run$deadline + 2) {
       return("late")
     }
@@ -103,11 +106,17 @@ start_future <- function(name, job) {
 }
 
 search_batch <- function(spec, settings, start) {
-  result <- checked(native_search(spec, settings, start), "time_limit")
-  if (is.null(result$failure)) read_search(result, spec)[c("status", "models", "open", "nodes")]
+  result <- checked(native_search(spec, settings, start), c("time_limit", "interrupted"))
+  if (is.null(result$failure)) {
+    read_search(result, spec)[c("status", "models", "open", "nodes")]
+  } else {
+    list(status = result$failure)
+  }
 }
 
 note_failure <- function(pool, error) {
+  time_limits <- gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")
+  if (conditionMessage(error) %in% time_limits) stop(error)
   pool$failures <- pool$failures + 1L
   pool$reason <- conditionMessage(error)
   NULL
@@ -133,7 +142,7 @@ receive_batch <- function(run, pool) {
   FALSE
 }
 
-# `result` is NULL if the batch was not searched.
+# `result` has no `models` if the batch was not searched.
 absorb_batch <- function(run, pool, batch, result) {
   found <- pool$found
   found$open <- bind_each(found$open, result$open %||% batch$open)
@@ -143,8 +152,10 @@ absorb_batch <- function(run, pool, batch, result) {
   # Nodes that no worker will search, or a perfect fit, are for this process to report.
   is_parked <- identical(result$status, "gap_limit") && searched == 0
   if (is_parked || isTRUE(result$status %in% c("numerical", "perfect_fit"))) pool$is_stuck <- TRUE
+  # Under the sequential plan the batch runs in this process, and is what sees Ctrl-C.
+  if (identical(result$status, "interrupted")) pool$was_interrupted <- TRUE
   same <- c("selected", "value")
-  if (!is.null(result) && !identical(result$models[same], found$models[same])) {
+  if (!is.null(result$models) && !identical(result$models[same], found$models[same])) {
     wanted <- run$settings[c("n_best", "delta")]
     found[c("models", "best")] <- refit_models(
       run$spec, bind_each(found$models, result$models), wanted

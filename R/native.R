@@ -2,9 +2,12 @@
 
 now <- function() proc.time()[[3L]]
 
-# Rust has consumed the interrupt, so it is signalled again as R would have signalled it.
+# Rust has consumed the interrupt, or the error of setTimeLimit(), so it is signalled again as R
+# would have signalled it.
 signal_interrupt <- function(fit = NULL) {
   remembered$fit <- fit
+  error <- native_pending_error()
+  if (!is.null(error)) stop(error)
   signalCondition(structure(class = c("interrupt", "condition"), list(fit = fit)))
   invokeRestart("abort")
 }
@@ -37,4 +40,6 @@ native_pairs <- function(settings) .Call(wrap__correlation_pairs, settings)
 native_qr <- function(settings) .Call(wrap__weighted_qr, settings)
 
 native_checksum <- function(bytes) .Call(wrap__checksum, bytes)
+
+native_pending_error <- function() .Call(wrap__pending_error)
 # nolint end

@@ -26,6 +26,10 @@ if [ -n "$target" ]; then
   : > "$scratch/libgcc/libgcc_eh.a"
   LIBRARY_PATH="${LIBRARY_PATH:-};$scratch/libgcc"
   export LIBRARY_PATH
+  # Clarabel also builds a shared library, so cargo needs a linker, and its default is not in Rtools.
+  linker=CARGO_TARGET_$(echo "$target" | tr 'a-z-' 'A-Z_')_LINKER
+  compiler=${R_CC:-gcc}
+  printenv "$linker" >/dev/null || export "$linker=${compiler%% *}"
   set -- "$@" --target "$target"
 fi
 

@@ -144,6 +144,12 @@ fn checksum(bytes: Robj) -> String {
     )
 }
 
+/// The error that stopped the last computation as an interrupt would, or `NULL`.
+#[extendr]
+fn pending_error() -> Robj {
+    watch::take_pending_error()
+}
+
 extendr_module! {
     mod hglmfss;
     fn search_models;
@@ -152,4 +158,5 @@ extendr_module! {
     fn correlation_pairs;
     fn weighted_qr;
     fn checksum;
+    fn pending_error;
 }

@@ -3,7 +3,9 @@
 use super::input::Fields;
 use crate::monitor::{supervise, Monitor, Stopped};
 use extendr_api::prelude::*;
+use std::cell::Cell;
 use std::ffi::{c_int, c_void};
+use std::ptr::null_mut;
 use std::time::Instant;
 
 pub enum Failure {
@@ -11,20 +13,60 @@ pub enum Failure {
     Panic(String),
 }
 
+/// A pointer to an R object.
+type Sexp = *mut c_void;
+
 extern "C" {
     fn R_CheckUserInterrupt();
     fn R_ToplevelExec(function: extern "C" fn(*mut c_void), data: *mut c_void) -> c_int;
+    fn R_tryCatchError(
+        body: extern "C" fn(*mut c_void) -> Sexp,
+        body_data: *mut c_void,
+        handler: extern "C" fn(Sexp, *mut c_void) -> Sexp,
+        handler_data: *mut c_void,
+    ) -> Sexp;
+    static R_NilValue: Sexp;
 }
 
-/// Whether the user has interrupted. This consumes the interrupt, so R code signals it again.
+thread_local! {
+    /// The error of `setTimeLimit()` that stopped the last computation, until R code takes it.
+    static PENDING_ERROR: Cell<Option<Robj>> = const { Cell::new(None) };
+}
+
+pub fn take_pending_error() -> Robj {
+    PENDING_ERROR.take().unwrap_or_else(|| ().into())
+}
+
+/// Whether the user has interrupted, or a limit of `setTimeLimit()` has run out. This consumes
+/// the interrupt or the error, so R code signals it again.
 fn is_interrupted() -> bool {
-    extern "C" fn check(_: *mut c_void) {
-        // SAFETY: this runs on R's thread, and the jump that an interrupt makes leaves only this
-        // frame, which owns nothing.
-        unsafe { R_CheckUserInterrupt() }
+    extern "C" fn check(_: *mut c_void) -> Sexp {
+        // SAFETY: this runs on R's thread, and the jump that R may make leaves only this frame
+        // and `guarded`, which own nothing.
+        unsafe {
+            R_CheckUserInterrupt();
+            R_NilValue
+        }
     }
-    // SAFETY: called on R's thread. R_ToplevelExec stops any jump before it reaches Rust frames.
-    unsafe { R_ToplevelExec(check, std::ptr::null_mut()) == 0 }
+    extern "C" fn caught(error: Sexp, _: *mut c_void) -> Sexp {
+        error
+    }
+    extern "C" fn guarded(result: *mut c_void) {
+        // SAFETY: on R's thread, and `result` points to the caller's live `Sexp`.
+        unsafe { *result.cast() = R_tryCatchError(check, null_mut(), caught, null_mut()) }
+    }
+    // SAFETY: called on R's thread. R_ToplevelExec stops any jump before it reaches Rust frames,
+    // and R allocates nothing between returning the error and its being protected here.
+    let (has_returned, error) = unsafe {
+        let mut error = R_NilValue;
+        let has_returned = R_ToplevelExec(guarded, (&raw mut error).cast()) != 0;
+        (has_returned, Robj::from_sexp(error.cast()))
+    };
+    let has_failed = !error.is_null();
+    if has_failed {
+        PENDING_ERROR.set(Some(error));
+    }
+    has_failed || !has_returned
 }
 
 pub struct Watch {
