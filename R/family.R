@@ -49,7 +49,73 @@ check_family <- function(family, env) {
   if (distribution_of(family) == "negative_binomial") {
     check_number(theta_of(family), "theta", 1e-8, 1e10)
   }
+  check_unedited(family)
   family
+}
+
+# The family that R makes under the same names.
+stock_family <- function(family) {
+  link <- family$link
+  if (distribution_of(family) == "negative_binomial") {
+    return(MASS::negative.binomial(theta_of(family)))
+  }
+  key <- paste(family$family, link)
+  if (is.null(remembered[[key]])) remembered[[key]] <- getExportedValue("stats", family$family)(link)
+  remembered[[key]]
+}
+
+# The solver goes by a family's names, where glm() calls its functions, so the two must agree.
+check_unedited <- function(family) {
+  stock <- stock_family(family)
+  parts <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids", "validmu", "valideta")
+  # A quasi family has no `aic`, and is often lent one.
+  if (!is_quasi(family)) parts <- c(parts, "aic")
+  own <- unclass(family)[parts]
+  # The negative binomial's functions find theta in their environments.
+  if (is.null(theta_of(family)) && identical(own, unclass(stock)[parts], ignore.environment = TRUE)) {
+    return(invisible())
+  }
+  mu <- c(1e-9, 1e-4, 0.03, 0.3, 0.5, 0.8, 0.9999, if (distribution_of(family) != "binomial") c(3, 40, 1e4, 1e9))
+  eta <- stock$linkfun(mu)
+  y <- if (distribution_of(family) == "binomial") rep_len(c(0, 1, 0.5), length(mu)) else round(rev(mu))
+  weights <- rep_len(c(2, 4), length(mu))
+  edges <- c(-1e3, -1, 0.5, 1.5, 1e3)
+  probe <- function(part, of) {
+    switch(part,
+      linkfun = ,
+      variance = of[[part]](mu),
+      linkinv = ,
+      mu.eta = of[[part]](eta),
+      dev.resids = of[[part]](y, mu, weights),
+      aic = of[[part]](y, weights, mu, weights, 3),
+      vapply(c(edges, mu), of[[part]] %||% function(value) TRUE, NA)
+    )
+  }
+  agrees <- function(part) {
+    found <- tryCatch(as.double(probe(part, family)), error = function(error) NULL)
+    expected <- as.double(probe(part, stock))
+    length(found) == length(expected) && identical(is.na(found), is.na(expected)) &&
+      all(abs(found - expected) <= 1e-6 * abs(expected), na.rm = TRUE)
+  }
+  edited <- parts[!vapply(parts, agrees, NA)]
+  if (length(edited) > 0L) {
+    abort_input(
+      "`family` is called ", family$family, " with the ", family$link, " link, but its ", named(edited),
+      " is not that family's. Only R's own functions can be proven. Use them, or use step()."
+    )
+  }
+}
+
+# The weight of a row that is fitted almost perfectly. R's links round its slope up, which under
+# an extreme covariate would make a standard error far too small.
+tail_weight <- function(eta, family) {
+  switch(family$link,
+    probit = abs(eta) * dnorm(eta),
+    cloglog = exp(ifelse(eta > 0, 2 * eta - exp(eta), eta)),
+    logit = ,
+    log = exp(-abs(eta)),
+    sqrt = 4
+  )
 }
 
 # -2 log L is this plus the deviance, or for the Gaussian family, plus n log(deviance).

@@ -34,7 +34,8 @@ new_fit <- function(problem, spec, found, control, position = 1L) {
       naming = problem$origin[c("column_names", "aliases")], models = models,
       control = control[c("threads", "time_limit", "node_limit", "gap")],
       search = search_summary(found, spec, problem$settings, position), format_version = format_version
-    )
+    ),
+    tie_effects(spec, found$design$merged, names, problem$settings$constraints)
   )
   fit$df.residual <- rows - fit$rank
   class(fit) <- c(if (is.null(problem$settings$scaler)) "hglm_fss", "hglm_fit", "glm", "lm")
@@ -47,7 +48,8 @@ search_summary <- function(found, spec, settings, position) {
     status = found$status, objective = objective, bound = found$bound, gap = objective - found$bound,
     nodes = found$nodes, seconds = found$seconds, position = position, trace = found$trace,
     dispersion = spec$dispersion, is_truncated = length(found$models$value) > settings$n_best,
-    state = if (found$status != "optimal") new_state(found, spec)
+    state = if (found$status != "optimal") new_state(found, spec),
+    suspects = if (found$status == "numerical") name_suspects(found$suspects, colnames(spec$x))
   )
 }
 
@@ -142,8 +144,11 @@ in_own_coding <- function(estimate, problem, selected) {
   }
   is_used <- problem$weights > 0
   qr <- qr(problem$x[is_used, columns, drop = FALSE], tol = 1e-11)
-  if (qr$rank == length(estimate$columns)) {
-    beta <- qr.coef(qr, (estimate$eta - (problem$offset %||% 0))[is_used])
+  target <- (estimate$eta - (problem$offset %||% 0))[is_used]
+  beta <- qr.coef(qr, target)
+  # The solver's coefficients have been checked, so these must reproduce their predictor.
+  error <- problem$x[is_used, columns, drop = FALSE] %*% ifelse(is.na(beta), 0, beta) - target
+  if (qr$rank == length(estimate$columns) && all(abs(error) <= 1e-9 * (abs(target) + median(abs(target))))) {
     estimate$columns <- sort(columns[!is.na(beta)])
     estimate$beta[] <- 0
     estimate$beta[columns[!is.na(beta)]] <- beta[!is.na(beta)]
@@ -183,6 +188,8 @@ row_parts <- function(problem, eta) {
     variance[variance <= 0] <- 1e-12
     residuals <- residuals / slope
     weights <- weights * slope^2 / variance
+    is_faint <- slope <= .Machine$double.eps & abs(problem$y - mu) < 1e-10
+    if (any(is_faint)) weights[is_faint] <- problem$weights[is_faint] * tail_weight(eta[is_faint], family)
     weights[is.infinite(eta)] <- 0
     residuals[is.infinite(eta) | slope == 0] <- 0
   }

@@ -7,11 +7,11 @@
 "_PACKAGE"
 
 # The layout of a stored fit. A change to it needs a migration in `upgrade_fit()`.
-format_version <- 1L
+format_version <- 2L
 
 max_design_columns <- 2000L
 
-# What the package remembers between calls: the fit of the last interrupted search.
+# What the package remembers between calls: the fit of the last interrupted search, and R's families.
 remembered <- new.env(parent = emptyenv())
 
 `%||%` <- function(value, otherwise) if (is.null(value)) otherwise else value

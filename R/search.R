@@ -20,12 +20,15 @@ search_settings <- function(settings, control) {
 progress_line <- function(control, seconds_before = 0) {
   if (control$progress) {
     function(seconds, nodes, objective, bound) {
-      line <- sprintf(
-        "%.0f s, %s, best %.4f, gap %.4f", seconds_before + seconds, counted(nodes, "node"),
-        objective, objective - bound
-      )
-      cat("\r", formatC(line, width = -60L), if (!interactive()) "\n", sep = "", file = stderr())
-      remembered$has_open_line <- interactive()
+      # An error of setTimeLimit() must wait for the solver's own check, which can pass it on.
+      suspendInterrupts({
+        line <- sprintf(
+          "%.0f s, %s, best %.4f, gap %.4f", seconds_before + seconds, counted(nodes, "node"),
+          objective, objective - bound
+        )
+        cat("\r", formatC(line, width = -60L), if (!interactive()) "\n", sep = "", file = stderr())
+        remembered$has_open_line <- interactive()
+      })
     }
   }
 }
@@ -43,7 +46,7 @@ solve_problem <- function(problem, control, started, earlier = NULL) {
     deadline = started + control$time_limit, origin = started - (earlier$seconds %||% 0)
   )
   run$settings$node_limit <- (earlier$nodes %||% 0) + control$node_limit
-  if (!is.null(earlier)) check_same_problem(earlier, run$spec)
+  if (!is.null(earlier)) earlier <- vetted_search(earlier, run)
   found <- if (control$distribute) search_on_workers(run, earlier) else search_in_slices(run, earlier)
   if (found$status == "interrupted") {
     fit <- if (!is.null(found$best)) checkpointed_fit(run, found)
@@ -88,16 +91,34 @@ search_slice <- function(run, earlier, seconds) {
   found
 }
 
+# The columns that `columns` and the constraints call for, with whatever must go with those.
+needed_columns <- function(spec, columns) {
+  required <- function(rows) rows$column[rows$limit[rows$row] < 0]
+  signs <- spec$sign_groups
+  needed <- c(
+    columns, required(spec$indicator_rows), required(spec$coefficient_rows),
+    signs$column[signs$limit[signs$row] > 0], spec$ties$first, spec$ties$second
+  )
+  pairs <- spec$together
+  rows <- spec$indicator_rows
+  repeat {
+    asking <- rows$row[rows$factor > 0 & rows$column %in% needed]
+    more <- setdiff(c(
+      pairs$first[pairs$second %in% needed], pairs$second[pairs$first %in% needed],
+      rows$column[rows$factor < 0 & rows$row %in% asking]
+    ), needed)
+    if (length(more) == 0L) {
+      return(needed)
+    }
+    needed <- c(needed, more)
+  }
+}
+
 # The best model known, or the smallest, fitted without the columns that it does not need.
 stopped_before_search <- function(run, earlier, status) {
   spec <- run$spec
-  columns <- seq_len(ncol(spec$x))
-  required <- function(rows) rows$column[rows$limit[rows$row] < 0]
-  needed <- c(
-    which(run$problem$assign == 0L), required(spec$indicator_rows), required(spec$coefficient_rows),
-    which(rowSums(earlier$models$selected %||% matrix(FALSE)) > 0)
-  )
-  unused <- columns[!run$problem$assign %in% run$problem$assign[needed]]
+  known <- c(which(run$problem$assign == 0L), which(rowSums(earlier$models$selected %||% matrix(FALSE)) > 0))
+  unused <- setdiff(seq_len(ncol(spec$x)), needed_columns(spec, known))
   # A coefficient that is tied to twice itself is zero.
   zeros <- list(first = unused, second = unused, ratio = rep(2, length(unused)), counts_once = logical(length(unused)))
   spec$ties <- join_parts(spec$ties, zeros)
@@ -123,6 +144,12 @@ check_has_model <- function(found, problem) {
       constraints <- "the range of means that the link allows"
     }
     abort("infeasible", "No model satisfies ", listed(constraints), ". Remove or loosen a constraint.")
+  }
+  if (is.null(found$best) && found$status == "numerical") {
+    abort(
+      c("no_model", "numerical"), "Rounding error kept every model that satisfies the constraints from being fitted.",
+      describe_suspects(name_suspects(found$suspects, colnames(problem$x)))
+    )
   }
   if (is.null(found$best)) {
     abort(
@@ -165,37 +192,7 @@ announce <- function(fit) {
       "model. Raise it, or use `big_m = \"auto\"`."
     )
   }
+  if (length(fit$barred) > 0L) inform("note", describe_barred(fit))
   announce_separation(fit)
   fit
-}
-
-describe_proof <- function(fit) {
-  search <- fit$search
-  label <- criterion_label(fit$settings$ic)
-  effort <- sprintf("%s, %.2f s", counted(search$nodes, "node"), search$seconds)
-  if (search$position > 1L) {
-    return(sprintf(
-      "This is model %d of its search, which ended with the status \"%s\". Its %s is %.4f above the best.",
-      search$position, search$status, label, search$objective - fit$models$value[[1L]]
-    ))
-  }
-  if (search$status == "optimal") {
-    return(sprintf("This model is proven best: no other has a lower %s (%s).", label, effort))
-  }
-  cause <- switch(search$status,
-    time_limit = "The search reached its time limit",
-    node_limit = "The search reached its node limit",
-    gap_limit = "The search reached the gap allowed",
-    interrupted = "The search was interrupted",
-    numerical = "Rounding error kept some models from being fitted"
-  )
-  doubt <- if (search$gap > 0) {
-    sprintf("this model is not proven best: another's %s could be up to %.4g lower", label, search$gap)
-  } else {
-    "the list of the best models is not proven complete"
-  }
-  sprintf(
-    "%s (%s), so %s.%s", cause, effort, doubt,
-    if (search$status == "numerical") "" else " hglm_resume() continues it."
-  )
 }

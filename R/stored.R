@@ -4,7 +4,7 @@ abort_damaged <- function(...) {
   abort("state", "The stored search cannot be used: ", ..., ". Start the search again.")
 }
 
-# Brings a stored fit to the current format. There has been only one so far.
+# Brings a stored fit to the current format.
 upgrade_fit <- function(fit) {
   version <- fit$format_version
   if (!is_number(version) || version < 1L) abort_damaged("it has no format version")
@@ -14,6 +14,14 @@ upgrade_fit <- function(fit) {
       format_version, ". Update the package."
     )
   }
+  if (version == 1L) from_format_1(fit) else fit
+}
+
+# Format 2 adds what ties bar and chain, which is not known of an earlier fit, and its open nodes
+# come from bounds that carry their error.
+from_format_1 <- function(fit) {
+  fit[c("barred", "chained", "format_version")] <- list(character(), list(), 2L)
+  if (is.list(fit$search$state)) fit$search$state$is_unchecked <- TRUE
   fit
 }
 
@@ -39,7 +47,10 @@ fingerprint <- function(spec) {
 # out. `signs` has one for each sign group: 0 for open, 1 for positive, 2 for negative. `sizes` has
 # the least and the greatest size that matter, and `bounds` a lower bound on the criterion.
 new_state <- function(found, spec) {
-  list(open = found$open, checksum = state_checksum(found$open, found$models), fingerprint = fingerprint(spec))
+  list(
+    open = found$open, checksum = state_checksum(found$open, found$models), fingerprint = fingerprint(spec),
+    is_unchecked = found$is_unchecked
+  )
 }
 
 # The search so far, from what a fit stores.
@@ -52,7 +63,8 @@ search_of <- function(fit) {
   }
   c(
     fit$search[c("status", "bound", "nodes", "seconds", "trace")],
-    list(models = fit$models, open = state$open, fingerprint = state$fingerprint)
+    list(suspects = lapply(fit$search$suspects, match, names(fit$coefficients))),
+    list(models = fit$models, open = state$open, fingerprint = state$fingerprint, is_unchecked = state$is_unchecked)
   )
 }
 
@@ -62,6 +74,22 @@ check_same_problem <- function(earlier, spec) {
   if (length(now) != length(then) || any(abs(now - then) > 1e-9 * (abs(then) + 1e-3))) {
     abort_damaged("its data or settings are not those that were searched")
   }
+}
+
+# The `earlier` search, as far as it can be built on. One of format 1 may have pruned by a bound
+# that rounding had spoilt, or against a model that does not stand. Its tree is then searched again.
+vetted_search <- function(earlier, run) {
+  check_same_problem(earlier, run$spec)
+  if (!isTRUE(earlier$is_unchecked)) {
+    return(earlier)
+  }
+  refitted <- refit_models(run$spec, earlier$models, run$settings[c("n_best", "delta")])
+  values <- refitted$models$value
+  stands <- length(values) == length(earlier$models$value) &&
+    all(values <= earlier$models$value + 1e-5 + 1e-11 * abs(values))
+  if (!stands || !refitted$design$is_benign) earlier[c("open", "bound")] <- list(NULL, -Inf)
+  earlier[c("models", "is_unchecked")] <- list(refitted$models, NULL)
+  earlier
 }
 
 read_checkpoint <- function(path) {

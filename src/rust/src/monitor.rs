@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 /// Why a computation ended early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stopped {
-    TimeLimit = 1,
-    NodeLimit = 2,
+    TimeLimit = 2,
+    NodeLimit = 3,
     /// A model has no residual, so the criterion has no minimum.
-    PerfectFit = 3,
-    Interrupted = 4,
+    PerfectFit = 4,
+    Interrupted = 5,
 }
 
 /// The best value found and the lower bound, on the criterion's scale.
@@ -23,9 +23,13 @@ pub struct Progress {
     pub bound: f64,
 }
 
+const COUNTING: u8 = 1;
+
 #[derive(Default)]
 struct Shared {
+    /// 0 to go on, `COUNTING`, or a reason to stop.
     stop: AtomicU8,
+    checks_left: AtomicU64,
     nodes: AtomicU64,
     trace: Mutex<Vec<Progress>>,
 }
@@ -35,6 +39,21 @@ struct Shared {
 pub struct Monitor(Arc<Shared>);
 
 impl Monitor {
+    /// For tests: a monitor that runs out of time after it has been asked `checks` times.
+    pub fn stopping_after(checks: u64) -> Self {
+        let (stop, checks_left) = (AtomicU8::new(COUNTING), AtomicU64::new(checks));
+        Self(Arc::new(Shared { stop, checks_left, ..Shared::default() }))
+    }
+
+    #[cold]
+    fn count_check(&self) -> Result<(), Stopped> {
+        let left = self.0.checks_left.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1));
+        left.map(drop).or_else(|_| {
+            self.stop(Stopped::TimeLimit);
+            self.check()
+        })
+    }
+
     /// An interrupt overrides an earlier limit, because it must reach the caller.
     pub fn stop(&self, reason: Stopped) {
         self.0.stop.fetch_max(reason as u8, Relaxed);
@@ -44,9 +63,10 @@ impl Monitor {
     pub fn check(&self) -> Result<(), Stopped> {
         match self.0.stop.load(Relaxed) {
             0 => Ok(()),
-            1 => Err(Stopped::TimeLimit),
-            2 => Err(Stopped::NodeLimit),
-            3 => Err(Stopped::PerfectFit),
+            COUNTING => self.count_check(),
+            2 => Err(Stopped::TimeLimit),
+            3 => Err(Stopped::NodeLimit),
+            4 => Err(Stopped::PerfectFit),
             _ => Err(Stopped::Interrupted),
         }
     }

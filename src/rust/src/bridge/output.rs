@@ -3,11 +3,11 @@
 use super::watch::Failure;
 use crate::conic::{Cone, Export};
 use crate::fit::{Candidate, NoFit};
-use crate::kernels::dot;
-use crate::model::{Choice, Functional, Node, Problem, Sign, Spec};
+use crate::model::{Choice, Functional, Node, Problem, Sign};
 use crate::monitor::{Progress, Stopped};
 use crate::presolve::{Presolved, Separation};
-use crate::search::{Outcome, Status};
+use crate::search::{Outcome, Status, Suspects};
+use crate::tolerance::{BINDING, NEGLIGIBLE};
 use extendr_api::{list, List, Raw, Robj};
 use std::time::Instant;
 
@@ -57,14 +57,11 @@ fn separation(problem: &Problem, found: &Result<Option<Separation>, NoFit>) -> R
     let coefficients = Functional::of_coefficients(&problem.design, problem.width);
     let side = |&row: &usize| problem.family().free_direction(problem.design.likelihood.y[row]);
     let is_divergent = |member: usize| {
-        let unit = Functional {
-            constant: 0.0,
-            ..Functional::excess(&coefficients, &[(member, 1.0)], 0.0)
-        };
-        separation
-            .unidentified
-            .iter()
-            .any(|basis| unit.at(basis).abs() > 1e-8 * dot(basis, basis).sqrt())
+        let terms = &coefficients[member].terms;
+        separation.unidentified.iter().any(|basis| {
+            let parts = terms.iter().map(|&(j, factor)| factor * basis[j]);
+            parts.clone().sum::<f64>().abs() > NEGLIGIBLE * parts.map(f64::abs).sum::<f64>()
+        })
     };
     list!(
         rows = one_based(separation.rows.iter().copied()),
@@ -90,22 +87,24 @@ pub fn design(problem: &Problem, known: &Presolved) -> List {
         merged = merged,
         multiple = multiples,
         aliased = aliased,
+        is_benign = problem.design.is_benign(),
         separation = separation(problem, &known.separation)
     )
 }
 
 fn models(problem: &Problem, models: &[Candidate]) -> List {
-    let on_data_scale =
-        |model: &Candidate| problem.design.to_data_scale(&model.coefficients, problem.width, true);
     list!(
         selected = models
             .iter()
             .flat_map(|model| problem.by_column(&model.selected, false))
             .collect::<Vec<bool>>(),
         signs = raw_signs(models.iter().map(|model| &model.signs)),
-        coefficients = models.iter().flat_map(on_data_scale).collect::<Vec<f64>>(),
-        deviance =
-            models.iter().map(|model| model.loss * problem.design.loss_scale).collect::<Vec<f64>>(),
+        coefficients =
+            models.iter().flat_map(|model| &model.estimate.reported).copied().collect::<Vec<f64>>(),
+        deviance = models
+            .iter()
+            .map(|model| model.estimate.loss * problem.design.loss_scale)
+            .collect::<Vec<f64>>(),
         size = models.iter().map(|model| model.size as i32).collect::<Vec<i32>>(),
         value = models.iter().map(|model| model.value).collect::<Vec<f64>>()
     )
@@ -128,26 +127,28 @@ fn open_nodes(problem: &Problem, nodes: &[Node]) -> List {
 
 impl Finished {
     /// What a `glm` object needs of the best model besides its coefficients.
-    fn best(&self, problem: &Problem, spec: &Spec, best: &Candidate) -> List {
+    fn best(&self, problem: &Problem, best: &Candidate) -> List {
         let rules = &problem.rules;
         let is_tight = |row: &Functional| {
             let is_live = row.terms.iter().any(|&(j, _)| best.selected[problem.logic.unit_of[j]]);
-            is_live && row.at(&best.coefficients).abs() < 1e-9 * (1.0 + row.constant.abs())
+            is_live
+                && row.at(&best.estimate.coefficients).abs() < BINDING * (1.0 + row.constant.abs())
         };
-        let sides = rules.groups.iter().zip(rules.closed_signs(&best.signs, &best.coefficients));
+        let sides =
+            rules.groups.iter().zip(rules.closed_signs(&best.signs, &best.estimate.coefficients));
         let members = sides.flat_map(|(sides, sign)| &sides[usize::from(sign == Sign::Negative)]);
         list!(
-            eta = problem.design.linear_predictor(spec, &best.coefficients),
-            basis = one_based(best.basis.iter().copied()),
+            eta = &self.outcome.predictor[..],
+            basis = one_based(best.estimate.basis.iter().copied()),
             tight_rows = rules.rows.iter().map(is_tight).collect::<Vec<bool>>(),
             tight_signs = members.map(is_tight).collect::<Vec<bool>>(),
-            is_perfect = problem.criterion.is_perfect(best.loss),
+            is_perfect = problem.criterion.is_perfect(best.estimate.loss),
             separation = separation(problem, &self.separation)
         )
     }
 
-    /// With `spec`, the best model is described too.
-    pub fn to_list(&self, problem: &Problem, spec: Option<&Spec>, started: Instant) -> List {
+    /// If it `describes`, the best model is described too.
+    pub fn to_list(&self, problem: &Problem, describes: bool, started: Instant) -> List {
         let outcome = &self.outcome;
         let status = match outcome.status {
             Status::Optimal => "optimal",
@@ -159,9 +160,27 @@ impl Finished {
         let point = |point: &Progress| {
             [(point.time - started).as_secs_f64(), point.nodes as f64, point.objective, point.bound]
         };
-        let best = spec
-            .zip(outcome.models.first())
-            .map(|(spec, best)| Robj::from(self.best(problem, spec, best)));
+        let best = outcome
+            .models
+            .first()
+            .filter(|_| describes)
+            .map(|best| Robj::from(self.best(problem, best)));
+        let members = |columns: &[usize]| {
+            one_based(
+                columns
+                    .iter()
+                    .flat_map(|&j| &problem.design.merged[j].members)
+                    .map(|member| member.0),
+            )
+        };
+        let Suspects { extreme, collinear, involved } = &outcome.suspects;
+        let suspects = (!involved.is_empty()).then(|| {
+            Robj::from(list!(
+                extreme = members(extreme),
+                collinear = members(collinear),
+                involved = members(involved)
+            ))
+        });
         list!(
             status = status,
             bound = outcome.bound,
@@ -169,6 +188,7 @@ impl Finished {
             trace = self.trace.iter().flat_map(point).collect::<Vec<f64>>(),
             models = models(problem, &outcome.models),
             open = open_nodes(problem, &outcome.open),
+            suspects = suspects.unwrap_or_else(|| ().into()),
             best = best.unwrap_or_else(|| ().into())
         )
     }

@@ -10,7 +10,7 @@ use crate::search::{Method, Options, Solver, Start, Status};
 use extendr_api::{list, List, Robj};
 
 struct Runner<'a> {
-    problem: Problem,
+    problem: Problem<'a>,
     known: Presolved,
     options: &'a Options,
     watch: Watch,
@@ -129,8 +129,7 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
         )?],
         (false, false) => runner.search_sequence(&widths)?,
     };
-    let convert = |search: &Finished| {
-        search.to_list(&runner.problem, runner.describes.then_some(&spec), runner.watch.started)
-    };
+    let convert =
+        |search: &Finished| search.to_list(&runner.problem, runner.describes, runner.watch.started);
     Ok(list!(design = design, searches = List::from_values(searches.iter().map(convert))).into())
 }

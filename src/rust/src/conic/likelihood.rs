@@ -2,8 +2,7 @@
 
 use super::{Affine, Cone, Program};
 use crate::linalg::Inequalities;
-use crate::model::{Family, Likelihood, Problem};
-use crate::monitor::{Monitor, Stopped};
+use crate::model::{Family, Likelihood};
 
 impl Program {
     /// A new variable that is at least `exp(power)`.
@@ -109,18 +108,4 @@ impl Program {
             .map(|(normal, &limit)| Affine::dense(normal.iter().map(|x| -x), limit));
         self.require(Cone::Nonnegative, slacks);
     }
-}
-
-/// The coefficients of `data` that Clarabel finds best within `rows`.
-pub fn fit_by_cones(
-    problem: &Problem,
-    data: &[&[f64]],
-    rows: &Inequalities,
-    monitor: &Monitor,
-) -> Result<Option<Vec<f64>>, Stopped> {
-    let mut program = Program::with_variables(data.len());
-    program.minimise_loss(&problem.design.likelihood, data, 1.0, 1.0);
-    program.require_rows(rows);
-    let solution = program.solve(monitor)?.filter(|solution| solution.has_converged);
-    Ok(solution.map(|solution| solution.primal[..data.len()].to_vec()))
 }

@@ -4,6 +4,5 @@ mod likelihood;
 mod program;
 mod selection;
 
-pub use likelihood::fit_by_cones;
 pub use program::{Affine, Cone, Program, Solution};
 pub use selection::{export, Export, ExportError, Interval, SelectionProgram};

@@ -8,9 +8,10 @@
 use super::submodel::{inner_products, predictor};
 use super::Fit;
 use crate::kernels::{axpy, combine, dot, vectorised, BLOCK_ROWS, PADDING};
-use crate::linalg::{Aligned, Cholesky, Matrix};
+use crate::linalg::{Aligned, Cholesky, Factor, Matrix, Scalar};
 use crate::model::{Family, RowState};
 use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::GAP_ERROR;
 use std::ops::Range;
 
 /// The weights of a Newton step, with the step that they give.
@@ -25,6 +26,8 @@ pub struct Metric {
     pub constraint_cost: f64,
     /// Whether dual values can be had from it.
     pub has_dual: bool,
+    /// The error in a dual value, for each unit of length of a vector solved with the Hessian.
+    pub step_error: f64,
 }
 
 /// An upper bound on `2 KL / (share² count)` when a count loses `share` of itself, up to all.
@@ -64,7 +67,7 @@ impl Metric {
             _ => self.divergence(rows, 0, &self.moved),
         };
         // Far from the optimum, the difference is one of large numbers.
-        loss - (1.0 + 1e-6) * (gap + self.constraint_cost.abs())
+        loss - (1.0 + GAP_ERROR) * (gap + self.constraint_cost.abs())
     }
 
     /// Whether the step leaves every row half of its room, so that others can start from it.
@@ -131,6 +134,8 @@ pub struct Directions<'a> {
     count: usize,
     /// Blocks of rows, each holding its part of every direction in turn.
     blocks: Aligned,
+    /// The error that a unit of each gradient brings into a dual value.
+    errors: Vec<f64>,
 }
 
 /// A quadratic `loss + 2 v'beta - v' covariance v` that bounds every submodel, as long as each
@@ -146,6 +151,8 @@ pub struct Minorant {
 pub struct Reach {
     least: Vec<f64>,
     greatest: Vec<f64>,
+    /// The error that the gradients can bring into a dual value.
+    error: f64,
 }
 
 impl<'a> Directions<'a> {
@@ -163,7 +170,8 @@ impl<'a> Directions<'a> {
             monitor.check()?;
             combine(data, index * BLOCK_ROWS, solved, block);
         }
-        Ok(Self { fit, metric, count, blocks })
+        let errors = solved.iter().map(|vector| metric.step_error * f64::length(vector)).collect();
+        Ok(Self { fit, metric, count, blocks, errors })
     }
 
     fn each_block(&self) -> impl Iterator<Item = (Range<usize>, Vec<&[f64]>)> {
@@ -196,7 +204,8 @@ impl<'a> Directions<'a> {
                 },
             );
         }
-        Reach { least, greatest }
+        let error = limits.iter().zip(&self.errors).map(|(limit, error)| limit.abs() * error).sum();
+        Reach { least, greatest, error }
     }
 
     /// For each row, the share of its room that `reach` would use.
@@ -218,8 +227,8 @@ impl<'a> Directions<'a> {
             || {
                 for (i, strain) in strain.iter_mut().enumerate() {
                     let change = weight[i] * moved[i];
-                    let fall = -least[i] / larger(below[i] + change, 1e-300);
-                    let rise = greatest[i] / larger(above[i] - change, 1e-300);
+                    let fall = -least[i] / larger(below[i] + change, f64::MIN_POSITIVE);
+                    let rise = greatest[i] / larger(above[i] - change, f64::MIN_POSITIVE);
                     *strain = weight[i] * larger(fall, rise);
                 }
             },
@@ -270,6 +279,8 @@ impl<'a> Directions<'a> {
         let curve = dot(&centre, &beta_shift);
         axpy(&mut beta_shift, 1.0, &slope);
         let loss = self.fit.loss
+            - self.fit.error
+            - shrink * reach.error
             - metric.constraint_cost
             - 2.0 * (divergence + dot(&slope, &centre))
             - curve;
@@ -288,7 +299,7 @@ impl<'a> Directions<'a> {
                     if direction > 0.0 { rows.below[i] + change } else { rows.above[i] - change };
                 let demand = metric.weight[i] * direction.abs();
                 if demand > strain * room {
-                    strain = demand / larger(room, 1e-300);
+                    strain = demand / larger(room, f64::MIN_POSITIVE);
                 }
             }
         }
@@ -298,7 +309,8 @@ impl<'a> Directions<'a> {
             axpy(&mut moved, -gradient, columns[j]);
             metric.divergence(rows, block.start, &moved)
         };
-        self.fit.loss - metric.constraint_cost + 2.0 * gradient * beta
+        self.fit.loss - self.fit.error - metric.constraint_cost
+            + gradient * (2.0 * beta - self.errors[j])
             - self.each_block().map(part).sum::<f64>()
     }
 }

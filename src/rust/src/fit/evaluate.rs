@@ -1,77 +1,51 @@
 //! The exact value of one model. It depends on the model alone, never on how the search came to it.
 
-use super::submodel::{inner_products, predictor};
-use super::{Fit, Goal, NoFit, Submodel};
-use crate::conic::fit_by_cones;
-use crate::kernels::axpy;
-use crate::linalg::{Cholesky, Matrix};
-use crate::model::{Family, Problem, RowState, Sign};
+use super::{Expansion, Fit, Goal, NoFit, PreciseModel, Submodel};
+use crate::kernels::Wide;
+use crate::linalg::{rounded, Scalar};
+use crate::model::{Family, Problem, Rank, Sign};
 use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::{ATTAINMENT, CONSTRAINT, RELATIVE_OPTIMALITY, TRUSTED_CONDITION};
 
 #[derive(Clone, Debug)]
 pub struct Candidate {
     /// One flag for each unit.
     pub selected: Vec<bool>,
     pub signs: Vec<Sign>,
-    /// One for each column of the design, on the solver's scale.
-    pub coefficients: Vec<f64>,
-    /// The columns that the data identify.
-    pub basis: Vec<usize>,
-    pub loss: f64,
+    pub estimate: Estimate,
     pub size: usize,
     pub value: f64,
 }
 
-/// The loss near some coefficients, as `constant - 2 pull'beta + beta' hessian beta`.
-pub struct Expansion {
-    pub hessian: Matrix,
-    pub pull: Vec<f64>,
-    pub constant: f64,
-}
-
-impl Expansion {
-    pub fn at(problem: &Problem, coefficients: &[f64], monitor: &Monitor) -> Result<Self, Stopped> {
-        let likelihood = &problem.design.likelihood;
-        let data = &problem.design.x.all_padded()[..coefficients.len()];
-        let linear = predictor(data, coefficients, likelihood.y.len());
-        let mut eta = linear.clone();
-        axpy(&mut eta, 1.0, &likelihood.offset);
-        let mut state = RowState::default();
-        let mut constant = likelihood.evaluate(&eta, &mut state);
-        let hessian = Matrix::interruptible_gram(data, &state.weight, monitor)?;
-        for ((residual, weight), linear) in
-            state.residual.iter_mut().zip(&state.weight).zip(&linear)
-        {
-            constant += linear * (2.0 * *residual + weight * linear);
-            *residual += weight * linear;
-        }
-        Ok(Self { hessian, pull: inner_products(data, &state.residual), constant })
-    }
-
-    /// Its minimiser over `columns`, with every other coefficient zero.
-    fn minimiser(&self, columns: &[usize]) -> Option<Vec<f64>> {
-        let block = Matrix::from_fn(columns.len(), columns.len(), |i, j| {
-            self.hessian[(columns[i], columns[j])]
-        });
-        let own =
-            Cholesky::new(block)?.solve(&columns.iter().map(|&j| self.pull[j]).collect::<Vec<_>>());
-        let mut all = vec![0.0; self.pull.len()];
-        columns.iter().zip(own).for_each(|(&j, value)| all[j] = value);
-        Some(all)
-    }
+#[derive(Clone, Debug)]
+pub struct Estimate {
+    /// One for each column of the design, on the solver's scale.
+    pub coefficients: Vec<f64>,
+    /// One for each of the caller's columns, on the data's scale.
+    pub reported: Vec<f64>,
+    /// The columns that the data identify.
+    pub basis: Vec<usize>,
+    pub loss: f64,
+    /// The model's least loss, if no coefficients in doubles come near it. `loss` is then theirs.
+    pub unattained: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Evaluator<'a> {
-    pub problem: &'a Problem,
+    pub problem: &'a Problem<'a>,
     /// The expansion at the full model's estimate, if that is finite. Fits start from it.
     pub centre: Option<&'a Expansion>,
     pub monitor: &'a Monitor,
 }
 
 impl Evaluator<'_> {
-    /// Fits `model`, through Clarabel if Newton's method cannot do it alone.
-    pub fn fit(&self, model: &Submodel, start: Option<&[f64]>, goal: Goal) -> Result<Fit, NoFit> {
+    /// Fits `model` in doubles. `None` means that they cannot vouch for the outcome.
+    pub fn fit(
+        &self,
+        model: &Submodel,
+        start: Option<&[f64]>,
+        goal: Goal,
+    ) -> Result<Option<Fit>, NoFit> {
         let Self { problem, centre, monitor } = *self;
         let predicted = centre
             .filter(|_| start.is_none())
@@ -79,51 +53,116 @@ impl Evaluator<'_> {
         let start =
             start.or(predicted.as_deref()).map(|coefficients| model.coordinates(coefficients));
         match model.fit(problem, start, goal, monitor) {
-            Err(NoFit::Unstable) if problem.family().has_conic_form() => {
-                let point =
-                    fit_by_cones(problem, &model.data(&problem.design), &model.rows, monitor)?;
-                model.fit(problem, Some(point.ok_or(NoFit::Unstable)?), goal, monitor)
-            }
-            outcome => outcome,
+            // Rows that are nearly parallel can look contradictory.
+            Err(NoFit::Unstable | NoFit::Infeasible) if !model.rows.contradictory => Ok(None),
+            outcome => outcome.map(Some),
         }
     }
 
     /// The model of the `selected` units. Sign groups that are still open are not enforced.
     pub fn evaluate(&self, selected: &[bool], signs: &[Sign]) -> Result<Candidate, NoFit> {
         let Self { problem, monitor, .. } = *self;
-        let design = &problem.design;
         let columns = problem.logic.columns_where(|unit| selected[unit]);
-        let (coefficients, basis, loss) = if problem.family() == Family::Gaussian
-            && problem.rules.in_force(signs).next().is_none()
-        {
-            let qr = design.factorise(&columns, &[], monitor)?;
-            let basis: Vec<usize> = qr.pivots.iter().map(|&position| columns[position]).collect();
-            let mut coefficients = vec![0.0; design.columns()];
-            let own = qr.coefficients(0, &[columns.len()]);
-            basis.iter().zip(own.column(0)).for_each(|(&j, &value)| coefficients[j] = value);
-            (coefficients, basis, qr.residual(columns.len()))
-        } else {
-            let model = Submodel::new(problem, columns, signs, monitor)?;
-            let fit = self.fit(&model, None, Goal::EXACT)?;
-            if design.likelihood.touches_pole(&fit.eta) {
-                return Err(NoFit::Infeasible);
+        let is_plain =
+            problem.family() == Family::Gaussian && problem.rules.in_force(signs).next().is_none();
+        let estimate = match if is_plain { self.by_least_squares(&columns)? } else { None } {
+            Some(estimate) => estimate,
+            None => {
+                let model = Submodel::new(problem, columns, signs, Rank::Tolerant, monitor)?;
+                let quick = if is_plain { None } else { self.in_doubles(&model, signs)? };
+                quick.map_or_else(|| self.precisely(&model, signs), Ok)?
             }
-            (
-                model.coefficients(design, &fit.solution()),
-                model.columns[..model.rank].to_vec(),
-                fit.loss.max(0.0),
-            )
         };
-        let size = basis.len() + problem.logic.surcharge_where(|unit| selected[unit]);
-        let value = problem.criterion.value(problem.criterion.score(loss, size));
-        Ok(Candidate {
-            selected: selected.to_vec(),
-            signs: signs.to_vec(),
-            coefficients,
-            basis,
-            loss,
-            size,
-            value,
+        let size = estimate.basis.len() + problem.logic.surcharge_where(|unit| selected[unit]);
+        let value = problem.criterion.value(problem.criterion.score(estimate.loss, size));
+        Ok(Candidate { selected: selected.to_vec(), signs: signs.to_vec(), estimate, size, value })
+    }
+
+    fn estimate(&self, coefficients: Vec<f64>, basis: Vec<usize>, loss: f64) -> Estimate {
+        let reported = self.problem.design.to_data_scale(&coefficients, self.problem.width, true);
+        Estimate { coefficients, reported, basis, loss: loss.max(0.0), unattained: None }
+    }
+
+    fn by_least_squares(&self, columns: &[usize]) -> Result<Option<Estimate>, Stopped> {
+        let design = &self.problem.design;
+        let qr = design.factorise(columns, &[], self.monitor)?;
+        if !design.is_regular() && design.condition_of(columns, &qr) > TRUSTED_CONDITION {
+            return Ok(None);
+        }
+        let basis: Vec<usize> = qr.pivots.iter().map(|&position| columns[position]).collect();
+        let (own, loss) = (qr.coefficients(0, &[columns.len()]), qr.residual(columns.len()));
+        let error = design.least_squares_error(1.0 + f64::length(own.column(0)), loss);
+        let mut coefficients = vec![0.0; design.columns()];
+        basis.iter().zip(own.column(0)).for_each(|(&j, &value)| coefficients[j] = value);
+        let is_accurate = self.problem.criterion.is_accurate(loss, error);
+        Ok(is_accurate.then(|| self.estimate(coefficients, basis, loss)))
+    }
+
+    fn in_doubles(&self, model: &Submodel, signs: &[Sign]) -> Result<Option<Estimate>, NoFit> {
+        let (problem, design) = (self.problem, &self.problem.design);
+        // Whitening magnifies a violation that is too small to see.
+        if model.is_whitened() && !model.rows.is_empty() {
+            return Ok(None);
+        }
+        let Some(fit) = self.fit(model, None, Goal::EXACT)? else { return Ok(None) };
+        if !problem.criterion.is_accurate(fit.loss, fit.loss - fit.bound)
+            || design.likelihood.touches_pole(&fit.eta)
+        {
+            return Ok(None);
+        }
+        let mut coefficients = model.coefficients(design, &fit.solution());
+        problem.rules.snap(signs, &mut coefficients, f64::FEASIBILITY);
+        let estimate = self.estimate(coefficients, model.columns[..model.rank].to_vec(), fit.loss);
+        Ok(self.keeps_rows(&estimate.reported, signs).then_some(estimate))
+    }
+
+    /// Whether coefficients on the data's scale keep the constraints with room to spare.
+    fn keeps_rows(&self, reported: &[f64], signs: &[Sign]) -> bool {
+        self.problem.spec.rows_in_force(signs).iter().all(|row| {
+            let terms = row.terms.iter().map(|&(j, factor)| factor * reported[j]);
+            terms.clone().sum::<f64>() - row.limit
+                <= 0.1 * CONSTRAINT * terms.map(f64::abs).sum::<f64>()
         })
+    }
+
+    fn precisely(&self, model: &Submodel, signs: &[Sign]) -> Result<Estimate, NoFit> {
+        let (problem, columns) = (self.problem, &model.columns);
+        let precise = PreciseModel::new(problem, model, self.monitor)?;
+        let fit = precise.fit(None, f64::INFINITY)?;
+        if problem.design.likelihood.touches_pole(&fit.eta) {
+            return Err(precise.why_on_edge());
+        }
+        // The last step keeps the constraints to more digits than the point that it starts from.
+        let mut solution = fit.solution();
+        let mut coefficients = vec![0.0; problem.design.columns()];
+        columns.iter().zip(rounded(&solution)).for_each(|(&j, value)| coefficients[j] = value);
+        problem.rules.snap(signs, &mut coefficients, Wide::FEASIBILITY);
+        for (value, &j) in solution.iter_mut().zip(columns) {
+            if value.rounded() != coefficients[j] {
+                *value = Wide::of(coefficients[j]);
+            }
+        }
+        let mut reported = problem.wide_to_data_scale(columns, &solution);
+        if problem.design.intercept && !self.keeps_rows(&reported, signs) {
+            // The intercept is a sum, so where a bound holds it at zero, noise is left.
+            reported[0] *=
+                f64::from(reported[0].abs() > Wide::FEASIBILITY * problem.design.response.scale);
+        }
+        if !self.keeps_rows(&reported, signs) {
+            return Err(NoFit::Unstable);
+        }
+        let attained = precise.loss_at(&problem.wide_from_data_scale(columns, &reported));
+        let allowed = 0.5
+            * (ATTAINMENT * problem.criterion.loss_per_unit(fit.loss)
+                + RELATIVE_OPTIMALITY * fit.loss);
+        let (loss, unattained) = match attained - fit.loss {
+            excess if excess.abs() <= allowed || problem.criterion.is_perfect(attained) => {
+                (fit.loss, None)
+            }
+            excess if excess > 0.0 => (attained, Some(fit.bound)),
+            _ => return Err(NoFit::Unstable),
+        };
+        let basis = columns[..model.rank].to_vec();
+        Ok(Estimate { coefficients, reported, basis, loss: loss.max(0.0), unattained })
     }
 }

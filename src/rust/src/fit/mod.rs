@@ -1,11 +1,16 @@
 //! Fitting one model, and what its fit proves about its submodels.
 
+mod certainty;
 mod dual;
 mod evaluate;
+mod expansion;
 mod newton;
+mod precise;
 mod submodel;
 
 pub use dual::{Directions, Metric};
-pub use evaluate::{Candidate, Evaluator, Expansion};
+pub use evaluate::{Candidate, Estimate, Evaluator};
+pub use expansion::Expansion;
 pub use newton::{Fit, Goal, NoFit};
+pub use precise::{PreciseFit, PreciseModel};
 pub use submodel::{inner_products, predictor, Submodel};

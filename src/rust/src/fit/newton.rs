@@ -1,11 +1,13 @@
 //! Newton's method under linear constraints, stopping on a dual value where there is one.
 
+use super::certainty::Certainty;
 use super::submodel::{inner_products, predictor};
 use super::{Metric, Submodel};
-use crate::kernels::{axpy, dot, vectorised};
-use crate::linalg::{constrained_step, Cholesky, Inequalities, Matrix, NoStep};
+use crate::kernels::{axpy, dot};
+use crate::linalg::{constrained_step, Cholesky, Inequalities, Matrix, NoStep, Scalar};
 use crate::model::{Family, Likelihood, Problem, RowState};
 use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::{BOUND_ERROR, CONVERGENCE, LOSS_ERROR, PROXIMAL, ROUNDING};
 use std::borrow::Cow;
 
 /// When a fit may end before it has converged.
@@ -25,7 +27,7 @@ impl Goal {
 pub enum NoFit {
     AboveCutoff,
     Infeasible,
-    /// Rounding error kept the method from converging.
+    /// Rounding error kept the method from converging, or from proving that it has.
     Unstable,
     Stopped(Stopped),
 }
@@ -36,12 +38,23 @@ impl From<Stopped> for NoFit {
     }
 }
 
+impl From<NoStep> for NoFit {
+    fn from(reason: NoStep) -> Self {
+        match reason {
+            NoStep::Infeasible => Self::Infeasible,
+            NoStep::Unstable => Self::Unstable,
+        }
+    }
+}
+
 /// A feasible point, and the Newton step from it.
 pub struct Fit {
     pub point: Vec<f64>,
     pub loss: f64,
     /// A lower bound on the least loss.
     pub bound: f64,
+    /// The rounding error that the bound allows for.
+    pub error: f64,
     pub eta: Vec<f64>,
     pub rows: RowState,
     pub metric: Metric,
@@ -56,17 +69,24 @@ impl Fit {
 
 const MOST_ITERATIONS: usize = 300;
 
-/// The predicted gain at which a fit has converged, in units of the criterion.
-const PRECISION: f64 = 1e-10;
+/// How many steps a fit that seems to have converged gets to prove it: before a rougher bound will
+/// do, and before it is given up.
+const PATIENCE: [usize; 2] = [3, 40];
 
-/// Separated rows have no weight and no room to move. A floor under the weights keeps the Hessian
-/// positive definite. The leeway, shared among all rows, is how far a dual point may leave its
-/// domain. Both fade as a predictor grows, since its error is multiplied by that.
-const WEIGHT_FLOOR: f64 = 1e-13;
-const LEEWAY: f64 = 1e-7;
+/// The weight of a row whose loss is linear, as a share of its prior weight.
+const LINEAR_ROW_WEIGHT: f64 = 1e-4;
+
+/// The factorised Hessian, and what makes a step solved with it inexact.
+struct Hessian {
+    matrix: Matrix,
+    factor: Cholesky,
+    largest: f64,
+    /// The share by which its diagonal had to be raised.
+    inflation: f64,
+}
 
 struct Newton<'a> {
-    problem: &'a Problem,
+    problem: &'a Problem<'a>,
     likelihood: &'a Likelihood,
     model: &'a Submodel,
     data: Vec<&'a [f64]>,
@@ -84,6 +104,9 @@ impl Submodel {
     ) -> Result<Fit, NoFit> {
         if self.rows.contradictory {
             return Err(NoFit::Infeasible);
+        }
+        if self.needs_precision() {
+            return Err(NoFit::Unstable);
         }
         let design = &problem.design;
         let newton = Newton {
@@ -158,7 +181,7 @@ impl Newton<'_> {
         let weight = self.soften(&mut state, &target, self.problem.criterion.loss_per_unit(1.0));
         let pull = (0..target.len()).map(|i| weight[i] * (target[i] - self.likelihood.offset[i]));
         let gradient = inner_products(&self.data, &pull.collect::<Vec<_>>());
-        let (hessian, _) = self.factorise(&weight)?;
+        let hessian = self.factorise(&weight)?.factor;
         let origin = vec![0.0; gradient.len()];
         let mut failure = NoFit::Infeasible;
         for share in [1e-1, 1e-3, 1e-5, 1e-7] {
@@ -168,7 +191,7 @@ impl Newton<'_> {
             };
             let rows = self.rows_within_domain(Some(&clearance));
             match constrained_step(&hessian, &gradient, &origin, &rows) {
-                Ok(point) if !rows.contradictory => return Ok(point),
+                Ok(start) if !rows.contradictory => return Ok(start.step),
                 Err(NoStep::Unstable) => failure = NoFit::Unstable,
                 _ => failure = NoFit::Infeasible,
             }
@@ -176,52 +199,76 @@ impl Newton<'_> {
         Err(failure)
     }
 
+    fn certainty(&self) -> Certainty<'_> {
+        Certainty { likelihood: self.likelihood, far_rows: &self.model.far_rows }
+    }
+
     /// The weights for a step from `eta`. Also adds the leeway to `state`.
     fn soften(&self, state: &mut RowState, eta: &[f64], unit: f64) -> Vec<f64> {
-        let likelihood = self.likelihood;
-        let mut floored = state.weight.clone();
-        if likelihood.family == Family::Gaussian {
-            return floored;
-        }
-        let leeway = LEEWAY / likelihood.rows.max(1000) as f64;
-        vectorised(
-            #[inline(always)]
-            || {
-                let rooms = state.below.iter_mut().zip(&mut state.above);
-                for ((weight, eta), (below, above)) in floored.iter_mut().zip(eta).zip(rooms) {
-                    let scale = unit / (1.0 + 1e-4 * eta * eta);
-                    *weight =
-                        if *weight > WEIGHT_FLOOR * scale { *weight } else { WEIGHT_FLOOR * scale };
-                    *below += leeway * scale;
-                    *above += leeway * scale;
-                }
-            },
-        );
+        let (likelihood, mut floored) =
+            (self.likelihood, self.certainty().soften(state, eta, unit));
         if matches!(likelihood.family, Family::LogBinomial | Family::PoissonIdentity) {
             // These links have rows whose loss is linear, and which only a constraint stops.
             let largest = likelihood.y.iter().fold(1.0_f64, |most, &y| most.max(y));
             for i in (0..likelihood.rows).filter(|&i| !likelihood.has_pole(i)) {
-                floored[i] = 1e-4 * likelihood.prior[i] / largest;
+                floored[i] = LINEAR_ROW_WEIGHT * likelihood.prior[i] / largest;
             }
         }
-        floored[likelihood.rows..].fill(0.0);
         floored
     }
 
-    /// The factorised Hessian, and whether nothing had to be added to its diagonal.
-    fn factorise(&self, weight: &[f64]) -> Result<(Cholesky, bool), NoFit> {
-        let mut hessian = Matrix::interruptible_gram(&self.data, weight, self.monitor)?;
+    fn factorise(&self, weight: &[f64]) -> Result<Hessian, NoFit> {
+        let matrix = Matrix::interruptible_gram(&self.data, weight, self.monitor)?;
         let (rank, count) = (self.model.rank, self.data.len());
-        let largest = (0..count).fold(f64::MIN_POSITIVE, |most, j| most.max(hessian[(j, j)]));
-        // A dependent column moves by proximal steps, which converge without biasing the fit.
-        (rank..count).for_each(|j| hessian[(j, j)] += 1e-6 * largest);
-        for attempt in 0..4 {
-            if let Some(factor) = Cholesky::new(hessian.clone()) {
-                return Ok((factor, attempt == 0 && rank == count));
+        let largest = (0..count).fold(f64::MIN_POSITIVE, |most, j| most.max(matrix[(j, j)]));
+        for inflation in [0.0, 1.0, 30.0, 1e3].map(|multiple| multiple * ROUNDING) {
+            let mut inflated = matrix.clone();
+            (rank..count).for_each(|j| inflated[(j, j)] += PROXIMAL * largest);
+            (0..count).for_each(|j| inflated[(j, j)] *= 1.0 + inflation);
+            if let Some(factor) = Cholesky::new(inflated) {
+                return Ok(Hessian { matrix, factor, largest, inflation });
             }
-            (0..count).for_each(|j| hessian[(j, j)] *= 1.0 + 1e-15 * 30.0_f64.powi(attempt));
         }
         Err(NoFit::Unstable)
+    }
+
+    /// The Newton step from `point`, its slope, and the error in any dual value that it gives.
+    ///
+    /// A dual value assumes that the residuals after the step are orthogonal to the columns. What
+    /// rounding leaves of that is multiplied by how far another model's coordinates can be.
+    fn step(
+        &self,
+        point: &[f64],
+        state: &RowState,
+        weight: Vec<f64>,
+        rows: &Inequalities,
+    ) -> Result<(Metric, f64, f64), NoFit> {
+        let (model, design) = (self.model, &self.problem.design);
+        let Hessian { matrix, factor: hessian, largest, inflation } = self.factorise(&weight)?;
+        let mut gradient = inner_products(&self.data, &state.residual);
+        axpy(&mut gradient, -1.0, &model.tilt);
+        let found = constrained_step(&hessian, &gradient, point, rows)?;
+        let (mut left, constraint_cost) = found.lagrangian(&gradient, point, rows);
+        let force: f64 = found.binding.iter().map(|row| row.1).sum();
+        let (step, (reach, magnitude)) = (found.step, model.reach(point));
+        let step_error = 2.0 * (ROUNDING + inflation) * largest * reach;
+        let residual = f64::length(&state.residual);
+        let mut error = step_error * f64::length(&step)
+            + match self.likelihood.family {
+                Family::Gaussian => design.least_squares_error(magnitude, residual * residual),
+                _ => 2.0 * ROUNDING * magnitude * residual,
+            };
+        if force > 0.0 || model.rank < step.len() {
+            axpy(&mut left, -1.0, &matrix.times(&step));
+            error += 2.0 * reach * (f64::length(&left) + ROUNDING * force);
+        }
+        let (moved, slope) = (predictor(&self.data, &step, weight.len()), dot(&gradient, &step));
+        let has_dual = self.likelihood.family.is_canonical() && model.rank == step.len();
+        Ok((
+            Metric { weight, hessian, step, moved, constraint_cost, has_dual, step_error },
+            slope,
+            error,
+        ))
     }
 
     fn objective(&self, point: &[f64], eta: &[f64], state: &mut RowState) -> f64 {
@@ -229,50 +276,57 @@ impl Newton<'_> {
     }
 
     fn iterate(&self, mut point: Vec<f64>, rows: &Inequalities, goal: Goal) -> Result<Fit, NoFit> {
-        let family = self.likelihood.family;
+        let (family, criterion) = (self.likelihood.family, &self.problem.criterion);
         let mut state = RowState::default();
         let mut eta = self.eta(&point);
         let mut loss = self.objective(&point, &eta, &mut state);
         let mut is_feasible = rows.most_violated(&point).is_none();
-        let mut last_gain = f64::INFINITY;
+        let (mut last_gain, mut doubts) = (f64::INFINITY, 0);
         for _ in 0..MOST_ITERATIONS {
             self.monitor.check()?;
             if !loss.is_finite() {
                 break;
             }
-            let unit = self.problem.criterion.loss_per_unit(loss.abs());
+            let unit = criterion.loss_per_unit(loss.abs());
             let weight = self.soften(&mut state, &eta, unit);
-            let (hessian, is_exact) = self.factorise(&weight)?;
-            let mut gradient = inner_products(&self.data, &state.residual);
-            axpy(&mut gradient, -1.0, &self.model.tilt);
-            let step = match constrained_step(&hessian, &gradient, &point, rows) {
-                Ok(step) => step,
-                Err(NoStep::Infeasible) if !is_feasible => return Err(NoFit::Infeasible),
-                Err(_) => break,
+            let (metric, slope, error) = match self.step(&point, &state, weight, rows) {
+                Err(NoFit::Infeasible) if is_feasible => break,
+                found => found?,
             };
-            let moved = predictor(&self.data, &step, eta.len());
-            let slope = dot(&gradient, &step);
-            let has_dual = is_exact && family.is_canonical();
-            let mut metric =
-                Metric { weight, hessian, step, moved, constraint_cost: 0.0, has_dual };
             let curvature = metric.step_curvature();
-            metric.constraint_cost = if rows.is_empty() { 0.0 } else { 2.0 * (slope - curvature) };
             let gain = (2.0 * slope - curvature).abs().max(curvature);
+            let noise = LOSS_ERROR * (loss.abs() + ROUNDING);
+            let has_stalled = gain > 0.9 * last_gain && gain < 100.0 * (CONVERGENCE * unit + noise);
+            let has_converged = gain <= CONVERGENCE * unit + noise || has_stalled;
             let mut bound = metric.bound(family, loss, &state);
+            let is_promising = !metric.has_dual && 4.0 * gain < goal.gap.max(loss - goal.cutoff);
+            if is_promising || has_converged && !criterion.is_accurate(loss, loss - bound) {
+                let gap = self.certainty().gap(&eta, &state, &metric.weight, &metric.moved);
+                bound = bound.max(loss - gap - metric.constraint_cost.abs());
+            }
+            bound -= error + noise;
             if bound > goal.cutoff {
                 return Err(NoFit::AboveCutoff);
             }
-            let noise = 1e-14 * loss.abs() + 1e-29;
-            let has_stalled = gain > 0.9 * last_gain && gain < 100.0 * (PRECISION * unit + noise);
-            let has_converged = gain <= PRECISION * unit + noise || has_stalled;
-            if is_feasible
-                && (has_converged || loss - bound <= goal.gap && metric.leaves_room(&state))
-            {
-                if has_converged {
-                    bound = bound.max(loss - 10.0 * gain).min(loss);
-                }
-                let fit = Fit { point, loss, bound, eta, rows: state, metric };
-                return if bound > goal.cutoff { Err(NoFit::AboveCutoff) } else { Ok(fit) };
+            doubts += usize::from(has_converged);
+            let level = if goal.cutoff.is_finite() { goal.cutoff.max(loss) } else { loss };
+            let is_done = has_converged && criterion.is_accurate(loss, loss - bound)
+                || loss - bound <= goal.gap && (!metric.has_dual || metric.leaves_room(&state))
+                || doubts > PATIENCE[0]
+                    && loss - bound <= BOUND_ERROR * criterion.loss_per_unit(level);
+            if is_feasible && is_done {
+                return Ok(Fit {
+                    point,
+                    loss,
+                    bound,
+                    error: error + noise,
+                    eta,
+                    rows: state,
+                    metric,
+                });
+            }
+            if doubts > PATIENCE[1] {
+                break;
             }
             let line = Line { newton: self, point: &point, eta: &eta, metric: &metric };
             (loss, point, eta) = match is_feasible {
@@ -319,12 +373,12 @@ impl Line<'_> {
         state: &mut RowState,
     ) -> Result<Trial, NoFit> {
         let (mut length, mut trial) = (1.0, self.at(1.0, state));
-        let blur = 1e-8 * unit + 100.0 * noise;
+        let blur = 100.0 * (CONVERGENCE * unit + noise);
         while trial.0.is_nan() || trial.0 > loss - 1e-4 * length * slope + blur {
             let reach = self.metric.moved.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
             let is_exponential = self.newton.likelihood.family.domain_sign().is_none();
             length = (0.5 * length).min(if is_exponential { 20.0 / reach } else { 1.0 });
-            if length * reach < 1e-13 || !reach.is_finite() {
+            if length * reach < 30.0 * ROUNDING || !reach.is_finite() {
                 return Err(NoFit::Unstable);
             }
             trial = self.at(length, state);
@@ -334,7 +388,7 @@ impl Line<'_> {
             let mut spare = RowState::default();
             for doublings in 1..=12 {
                 let further = self.at(2.0_f64.powi(doublings), &mut spare);
-                if further.0.is_nan() || further.0 >= trial.0 - noise - 0.01 * PRECISION * unit {
+                if further.0.is_nan() || further.0 >= trial.0 - noise - 0.01 * CONVERGENCE * unit {
                     break;
                 }
                 trial = further;

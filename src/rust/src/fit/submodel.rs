@@ -1,9 +1,10 @@
 //! One model's columns and constraints, in the coordinates in which it is fitted.
 
-use crate::kernels::{axpy, combine, dot};
-use crate::linalg::{Inequalities, Matrix, SubsetQr};
-use crate::model::{Design, Problem, Sign, NEARLY_DEPENDENT};
+use crate::kernels::{axpy, combine, dot, wide_scale, Wide};
+use crate::linalg::{Inequalities, Matrix, Scalar, SubsetQr, Triangle};
+use crate::model::{Design, Family, Problem, Rank, Sign};
 use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::{NEARLY_DEPENDENT, NEGLIGIBLE, ORDINARY, TRUSTED_CONDITION};
 
 /// Orthonormal columns in place of nearly dependent ones, whose Hessian would have no digits left.
 #[derive(Clone)]
@@ -22,14 +23,36 @@ pub struct Submodel {
     pub rows: Inequalities,
     /// The objective is the deviance plus `2 tilt' coordinates`.
     pub tilt: Vec<f64>,
+    /// The signs under which it has `rows`, or `None` if it is free of all constraints.
+    pub signs: Option<Vec<Sign>>,
+    /// The rows that are not ordinary in its columns, each with its leverage.
+    pub far_rows: Vec<(usize, f64)>,
+    condition: f64,
     whitening: Option<Whitening>,
 }
 
 impl Submodel {
-    /// For columns known to be comfortably independent.
-    pub fn regular(problem: &Problem, columns: Vec<usize>, signs: &[Sign]) -> Self {
-        let rows = problem.rules.restricted(&columns, signs);
-        Self { rank: columns.len(), tilt: vec![0.0; columns.len()], columns, rows, whitening: None }
+    /// For `rank` independent columns of the given `condition`, followed by dependent ones.
+    pub fn of(
+        problem: &Problem,
+        columns: Vec<usize>,
+        rank: usize,
+        condition: f64,
+        signs: &[Sign],
+    ) -> Self {
+        let design = &problem.design;
+        // Least squares has no rows of its own, and no weights that could vanish.
+        let reweighted = if problem.family() == Family::Gaussian { &[] } else { &columns[..] };
+        Self {
+            rank,
+            rows: problem.rules.restricted(&columns, signs),
+            tilt: vec![0.0; columns.len()],
+            signs: Some(signs.to_vec()),
+            far_rows: problem.far_rows(reweighted),
+            condition: if design.has_extreme(reweighted) { f64::INFINITY } else { condition },
+            columns,
+            whitening: None,
+        }
     }
 
     /// For any columns. Of a dependent set, the earlier ones are kept.
@@ -37,9 +60,10 @@ impl Submodel {
         problem: &Problem,
         wanted: Vec<usize>,
         signs: &[Sign],
+        rank: Rank,
         monitor: &Monitor,
     ) -> Result<Self, Stopped> {
-        Self::build(problem, wanted, signs, false, monitor)
+        Self::build(problem, wanted, signs, (rank, false), monitor)
     }
 
     /// Every independent column, free of all constraints.
@@ -47,7 +71,8 @@ impl Submodel {
         let design = &problem.design;
         let columns =
             (0..design.columns()).filter(|j| design.dependent.binary_search(j).is_err()).collect();
-        Ok(Self { rows: Inequalities::default(), ..Self::new(problem, columns, &[], monitor)? })
+        let model = Self::new(problem, columns, &[], Rank::Tolerant, monitor)?;
+        Ok(Self { rows: Inequalities::default(), signs: None, ..model })
     }
 
     /// Keeps the dependent columns too, so that constraints on them can be added later.
@@ -57,36 +82,91 @@ impl Submodel {
         signs: &[Sign],
         monitor: &Monitor,
     ) -> Result<Self, Stopped> {
-        Self::build(problem, wanted, signs, true, monitor)
+        Self::build(problem, wanted, signs, (Rank::Exact, true), monitor)
     }
 
     fn build(
         problem: &Problem,
         wanted: Vec<usize>,
         signs: &[Sign],
-        keeps_all: bool,
+        (rule, keeps_all): (Rank, bool),
         monitor: &Monitor,
     ) -> Result<Self, Stopped> {
         let design = &problem.design;
         if design.is_regular() {
-            return Ok(Self::regular(problem, wanted, signs));
+            let rank = wanted.len();
+            return Ok(Self::of(problem, wanted, rank, design.condition, signs));
         }
         let qr = design.factorise(&wanted, &[], monitor)?;
-        let mut columns: Vec<usize> = qr.pivots.iter().map(|&position| wanted[position]).collect();
+        let condition = design.condition_of(&wanted, &qr);
+        let mut columns: Vec<usize> = match condition <= TRUSTED_CONDITION {
+            true => qr.pivots.iter().map(|&position| wanted[position]).collect(),
+            false => problem.wide_basis(&wanted, rule, monitor)?,
+        };
         let rank = columns.len();
         if rank < wanted.len() && (keeps_all || problem.rules.in_force(signs).next().is_some()) {
-            let dependent =
-                (0..wanted.len()).filter(|position| qr.pivots.binary_search(position).is_err());
-            columns.extend(dependent.map(|position| wanted[position]));
-            if !keeps_all {
+            let dependent: Vec<usize> =
+                wanted.into_iter().filter(|j| !columns.contains(j)).collect();
+            columns.extend(dependent);
+            if !keeps_all && condition <= TRUSTED_CONDITION {
                 columns = distinguishable(problem, columns, rank, signs, monitor)?;
             }
         }
-        let mut submodel = Self { rank, ..Self::regular(problem, columns, signs) };
-        if qr.smallest_pivot() < NEARLY_DEPENDENT {
+        let mut submodel = Self::of(problem, columns, rank, condition, signs);
+        if condition * NEARLY_DEPENDENT > 1.0 && !submodel.needs_precision() {
             submodel.whiten(design, &qr.inverse_triangle(0));
         }
         Ok(submodel)
+    }
+
+    /// Whether doubles are known to fall short for it.
+    pub fn needs_precision(&self) -> bool {
+        self.condition > TRUSTED_CONDITION
+    }
+
+    /// About how far a submodel's fit can lie from zero, given this one's at `point`: in these
+    /// coordinates, and in coefficients.
+    pub fn reach(&self, point: &[f64]) -> (f64, f64) {
+        let length = f64::length(point);
+        match self.whitening {
+            None => (length + self.condition, length + self.condition),
+            Some(_) => (length + ORDINARY * self.leverage(), (length + 1.0) * self.condition),
+        }
+    }
+
+    /// The greatest leverage of a row.
+    pub fn leverage(&self) -> f64 {
+        self.far_rows.iter().fold(1.0, |most, row| row.1.max(most))
+    }
+
+    /// The same model on the columns `x`, where `coefficients = transform * coordinates`.
+    pub fn whitened(&self, problem: &Problem, x: Matrix, transform: Matrix) -> Self {
+        let rows = self.signs.as_ref().map(|signs| problem.rules.restricted(&self.columns, signs));
+        let rows = rows.unwrap_or_default().transformed(&transform);
+        Self { rows, whitening: Some(Whitening { x, transform }), ..self.clone() }
+    }
+
+    /// The same model on orthonormal columns, found in double-double after its extreme rows are
+    /// tamed. That changes its fit, but not which rows it can separate.
+    pub fn orthonormal(&self, problem: &Problem, monitor: &Monitor) -> Result<Self, Stopped> {
+        let taming = problem.taming(self.columns.iter().copied());
+        let (rows, root) = (taming.len(), (taming.len() as f64).sqrt());
+        let tamed = |&j: &usize| {
+            let mut values = problem.wide_column(j, 0..rows);
+            wide_scale(&mut values, taming.iter().map(|&factor| Wide::of(factor)));
+            values
+        };
+        let data: Vec<Vec<Wide>> = self.columns.iter().map(tamed).collect();
+        let own_length = |j: usize| {
+            f64::from(j >= self.rank) * Wide::length(&data[j]).0.max(f64::MIN_POSITIVE.sqrt())
+                / root
+        };
+        let fill = |j: usize, block: std::ops::Range<usize>| {
+            data[j][block].iter().map(|x| x / Wide::of(root)).collect()
+        };
+        let lengths: Vec<f64> = (0..data.len()).map(own_length).collect();
+        let triangle = Triangle::diagonal(&lengths).with_rows(rows, fill, monitor)?;
+        Ok(self.whitened(problem, triangle.whiten(data, monitor)?, triangle.inverse()))
     }
 
     fn whiten(&mut self, design: &Design, inverse: &Matrix) {
@@ -121,14 +201,29 @@ impl Submodel {
         }
     }
 
+    /// The model's `own` coefficients, with zeros for the design's other columns.
+    pub fn spread(&self, design: &Design, own: &[f64]) -> Vec<f64> {
+        let mut all = vec![0.0; design.columns()];
+        self.columns.iter().zip(own).for_each(|(&j, &value)| all[j] = value);
+        all
+    }
+
     /// One coefficient for each column of the design.
     pub fn coefficients(&self, design: &Design, coordinates: &[f64]) -> Vec<f64> {
-        let own = self.whitening.as_ref().map(|whitening| whitening.transform.times(coordinates));
-        let mut all = vec![0.0; design.columns()];
-        self.columns
-            .iter()
-            .zip(own.as_deref().unwrap_or(coordinates))
-            .for_each(|(&j, &value)| all[j] = value);
+        match &self.whitening {
+            Some(whitening) => self.spread(design, &whitening.transform.times(coordinates)),
+            None => self.spread(design, coordinates),
+        }
+    }
+
+    /// The same for a direction, with what is only rounding error set to zero.
+    pub fn direction(&self, design: &Design, coordinates: &[f64]) -> Vec<f64> {
+        let (mut all, count) = (self.coefficients(design, coordinates), self.columns.len());
+        for (position, &j) in self.columns.iter().enumerate() {
+            let gradient = self.pull_back((0..count).map(|k| f64::from(k == position)).collect());
+            let noise = NEGLIGIBLE * f64::length(&gradient) * f64::length(coordinates);
+            all[j] *= f64::from(all[j].abs() > noise);
+        }
         all
     }
 

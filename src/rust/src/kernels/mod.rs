@@ -3,10 +3,12 @@
 mod blocks;
 mod elementary;
 mod vectors;
+mod wide;
 
 pub use blocks::{add_gram, combine, BLOCK_ROWS};
 pub use elementary::{exp_parts, log1p_unit};
 pub use vectors::{axpy, dot, rank_one, sum};
+pub use wide::{wide_axpy, wide_dot, wide_scale, Wide};
 
 /// Columns are padded with zeros to a multiple of this many rows, so that no loop has a tail.
 pub const PADDING: usize = 8;

@@ -1,6 +1,6 @@
 //! The factorisation `H = L L'` of a positive definite matrix.
 
-use super::Matrix;
+use super::{Factor, Matrix};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::triangular_solve::{
@@ -30,28 +30,8 @@ impl Cholesky {
         Some(Self { lower: matrix })
     }
 
-    /// Replaces `vector` by `L⁻¹ vector`.
-    pub fn forward(&self, vector: &mut [f64]) {
-        for j in 0..vector.len() {
-            let column = &self.lower.column(j)[j..];
-            let value = vector[j] / column[0];
-            vector[j] = value;
-            vector[j + 1..].iter_mut().zip(&column[1..]).for_each(|(v, l)| *v -= value * l);
-        }
-    }
-
-    /// Replaces `vector` by `L'⁻¹ vector`.
-    pub fn backward(&self, vector: &mut [f64]) {
-        let length = vector.len();
-        let target = MatMut::from_column_major_slice_mut(vector, length, 1);
-        solve_upper_triangular_in_place(self.lower.view().transpose(), target, Par::Seq);
-    }
-
-    pub fn solve(&self, right: &[f64]) -> Vec<f64> {
-        let mut solution = right.to_vec();
-        self.forward(&mut solution);
-        self.backward(&mut solution);
-        solution
+    pub fn identity(size: usize) -> Self {
+        Self { lower: Matrix::identity(size) }
     }
 
     pub fn solve_matrix(&self, mut right: Matrix) -> Matrix {
@@ -64,5 +44,22 @@ impl Cholesky {
     pub fn inverse_form(&self, mut vector: Vec<f64>) -> f64 {
         self.forward(&mut vector);
         vector.iter().map(|v| v * v).sum()
+    }
+}
+
+impl Factor<f64> for Cholesky {
+    fn forward(&self, vector: &mut [f64]) {
+        for j in 0..vector.len() {
+            let column = &self.lower.column(j)[j..];
+            let value = vector[j] / column[0];
+            vector[j] = value;
+            vector[j + 1..].iter_mut().zip(&column[1..]).for_each(|(v, l)| *v -= value * l);
+        }
+    }
+
+    fn backward(&self, vector: &mut [f64]) {
+        let length = vector.len();
+        let target = MatMut::from_column_major_slice_mut(vector, length, 1);
+        solve_upper_triangular_in_place(self.lower.view().transpose(), target, Par::Seq);
     }
 }

@@ -5,9 +5,13 @@ mod cholesky;
 mod matrix;
 mod projection;
 mod qr;
+mod scalar;
+mod wide;
 
 pub use aligned::Aligned;
 pub use cholesky::Cholesky;
 pub use matrix::Matrix;
 pub use projection::{constrained_step, Inequalities, NoStep};
-pub use qr::{compress, SubsetQr};
+pub use qr::{compress, SubsetQr, COMPRESSION_ERROR};
+pub use scalar::{rounded, Factor, Scalar};
+pub use wide::{eliminate, Triangle};

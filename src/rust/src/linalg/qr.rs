@@ -11,6 +11,11 @@ use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Mat, Par};
 use std::ops::Range;
 
+const ROWS_AT_ONCE: usize = 1024;
+
+/// faer takes a column for dependent if less than this share of it is left.
+pub const COMPRESSION_ERROR: f64 = 16.0 * f64::EPSILON * ROWS_AT_ONCE as f64;
+
 /// An upper trapezoid `R` with `R'R = A'A` and no needless row.
 /// `fill(column, rows, target)` supplies `A` in
 /// blocks of rows, so that it is never held whole.
@@ -20,7 +25,6 @@ pub fn compress(
     fill: impl Fn(usize, Range<usize>, &mut [f64]),
     monitor: &Monitor,
 ) -> Result<Matrix, Stopped> {
-    const ROWS_AT_ONCE: usize = 1024;
     let mut triangle = Matrix::zeros(1, columns);
     let mut rank = 0;
     for start in (0..rows).step_by(ROWS_AT_ONCE) {
@@ -62,12 +66,14 @@ pub struct SubsetQr {
     pub pivots: Vec<usize>,
     /// The first entry of each reflector: LINPACK's `qraux`.
     pub heads: Vec<f64>,
+    /// The most that was left of a dependent column, as a share of its tolerance.
+    pub loosest: f64,
 }
 
 impl SubsetQr {
     /// Columns beyond the length of `tolerances` are right-hand sides: reflected, never pivots.
     pub fn new(mut work: Matrix, tolerances: &[f64], monitor: &Monitor) -> Result<Self, Stopped> {
-        let (mut pivots, mut heads) = (Vec::new(), Vec::new());
+        let (mut pivots, mut heads, mut loosest) = (Vec::new(), Vec::new(), 0.0_f64);
         for (j, &tolerance) in tolerances.iter().enumerate() {
             let row = pivots.len();
             let column = &mut work.column_mut(j)[row..];
@@ -76,6 +82,7 @@ impl SubsetQr {
             let column = &mut column[..length];
             let norm = dot(column, column).sqrt();
             if norm <= tolerance {
+                loosest = loosest.max(norm / tolerance);
                 column.fill(0.0);
                 continue;
             }
@@ -96,17 +103,24 @@ impl SubsetQr {
             pivots.push(j);
             heads.push(head);
         }
-        Ok(Self { work, pivots, heads })
+        Ok(Self { work, pivots, heads, loosest })
     }
 
     pub fn rank(&self) -> usize {
         self.pivots.len()
     }
 
-    /// The smallest distance of a pivot column from the span of those before it.
-    pub fn smallest_pivot(&self) -> f64 {
-        let diagonal = self.pivots.iter().enumerate().map(|(row, &j)| self.work[(row, j)].abs());
-        diagonal.fold(f64::INFINITY, f64::min)
+    /// For each pivot, the reciprocal of its distance from the span of all the others. A chain of
+    /// near copies makes these large though no diagonal entry is small.
+    pub fn inflations(&self) -> Vec<f64> {
+        let (inverse, mut squares) = (self.inverse_triangle(0), vec![0.0; self.rank()]);
+        for j in 0..self.rank() {
+            squares.iter_mut().zip(&inverse.column(j)[..=j]).for_each(|(sum, x)| *sum += x * x);
+        }
+        squares
+            .into_iter()
+            .map(|sum| if sum.is_nan() { f64::INFINITY } else { sum.sqrt() })
+            .collect()
     }
 
     /// The squared distance of a right-hand side from the span of the pivots.

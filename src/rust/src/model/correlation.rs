@@ -3,6 +3,7 @@
 use crate::kernels::dot;
 use crate::linalg::Matrix;
 use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::CORRELATION;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -30,7 +31,7 @@ pub fn correlated_pairs(
         for i in 0..j {
             let correlation = products[(j, i)] / (products[(i, i)] * products[(j, j)]).sqrt();
             // Thresholds are inclusive, whichever way the last digit was rounded.
-            if correlation.abs() >= threshold - 1e-12 {
+            if correlation.abs() >= threshold - CORRELATION {
                 pairs.push((varying[i], varying[j], correlation.clamp(-1.0, 1.0)));
             }
         }

@@ -4,9 +4,7 @@
 //! no logarithm and no approximation for the true Gaussian criteria.
 
 use super::{CriterionSpec, Design};
-
-/// "Optimal" means that no model is better by more than this.
-pub const TOLERANCE: f64 = 1e-6;
+use crate::tolerance::{RELATIVE, VALUE_ERROR};
 
 pub struct Criterion {
     /// The score of a model of size `k` is `loss * factor[k] + term[k]`.
@@ -87,6 +85,12 @@ impl Criterion {
             _ => f64::NEG_INFINITY,
         };
         self.factor.iter().zip(&self.term).map(limit).collect()
+    }
+
+    /// Whether an `error` in `loss` is small enough for the value of a model.
+    pub fn is_accurate(&self, loss: f64, error: f64) -> bool {
+        error <= VALUE_ERROR * self.loss_per_unit(loss) + RELATIVE * loss.abs()
+            || self.is_perfect(loss + error)
     }
 
     /// The loss that one unit of the criterion is worth, near `loss`.

@@ -1,19 +1,13 @@
 //! The design on the solver's scale: merged, centred and scaled columns, and their triangle.
 
-use super::{Family, Likelihood, Merged, Spec};
-use crate::kernels::{axpy, dot};
-use crate::linalg::{compress, Matrix, SubsetQr};
+use super::scaling::{merged_values, standardise, Scaling};
+use super::{Family, Likelihood, Merged, Outliers, Spec};
+use crate::linalg::{compress, Matrix, Scalar, SubsetQr, COMPRESSION_ERROR};
 use crate::monitor::{Monitor, Stopped};
-
-/// A column nearer than this to the span of the others is too near for updated factors.
-pub const NEARLY_DEPENDENT: f64 = 3e-4;
-
-/// How a solver's column is made from a merged one: `(merged - centre) / scale`.
-#[derive(Clone, Copy, Debug)]
-pub struct Scaling {
-    pub centre: f64,
-    pub scale: f64,
-}
+use crate::tolerance::{
+    CENTRING_ERROR, EXACT_SHARE, EXTREME, NEARLY_DEPENDENT, OUTLYING, PERFECT_FIT, ROUNDING,
+    TRUSTED_CONDITION,
+};
 
 pub struct Design {
     pub merged: Vec<Merged>,
@@ -30,8 +24,11 @@ pub struct Design {
     pub tolerances: Vec<f64>,
     /// The columns that depend on those before them.
     pub dependent: Vec<usize>,
-    /// Whether some column is nearly, but not quite, dependent.
-    pub ill_conditioned: bool,
+    /// The [`Self::condition_of`] all columns.
+    pub condition: f64,
+    pub outliers: Vec<Outliers>,
+    /// For each column, whether its tied members cancel most of each other's digits.
+    has_cancelled: Vec<bool>,
     /// The deviance is this times the solver's loss.
     pub loss_scale: f64,
     /// The Gaussian loss of the full model.
@@ -40,59 +37,30 @@ pub struct Design {
     pub rounding_loss: f64,
 }
 
-/// Centres and scales `values` in place, and says how large they were beside their spread.
-fn standardise(values: &mut [f64], weights: &[f64], centred: bool) -> (Scaling, f64) {
-    let total: f64 = weights.iter().sum();
-    let largest =
-        values.iter().fold(0.0_f64, |most, x| if x.abs() > most { x.abs() } else { most });
-    let mut centre = 0.0;
-    // The second pass removes the rounding of the first, which matters under a large mean.
-    for _ in 0..if centred { 2 } else { 0 } {
-        let shift = dot(values, weights) / total;
-        values.iter_mut().for_each(|x| *x -= shift);
-        centre += shift;
-    }
-    // Dividing first keeps the squares from overflowing.
-    let shrink = 1.0 / largest.max(1e-300);
-    let weighted: Vec<f64> =
-        values.iter().zip(weights).map(|(x, w)| x * shrink * shrink * w).collect();
-    let scale = (dot(values, &weighted) / total).sqrt() * largest;
-    if scale <= 4.0 * f64::EPSILON * centre.abs() {
-        values.fill(0.0);
-        return (Scaling { centre, scale: 1.0 }, 1.0);
-    }
-    let inverse = 1.0 / scale;
-    values.iter_mut().for_each(|x| *x *= inverse);
-    (Scaling { centre, scale }, (centre / scale).hypot(1.0))
-}
-
 impl Design {
     pub fn new(spec: &Spec, merged: Vec<Merged>, monitor: &Monitor) -> Result<Self, Stopped> {
         let (rows, count) = (spec.y.len(), merged.len());
         let is_gaussian = spec.family == Family::Gaussian;
         let mut x = Matrix::zeros(rows, count);
-        let (mut scaling, mut tolerances) = (Vec::new(), Vec::new());
+        let (mut scaling, mut outliers, mut has_cancelled) = (Vec::new(), Vec::new(), Vec::new());
         for (j, column) in merged.iter().enumerate() {
             monitor.check()?;
             let values = x.column_mut(j);
-            for &(member, multiple) in &column.members {
-                axpy(values, multiple, spec.column(member));
-            }
-            if column.members.len() > 1 {
-                erase_cancellation(values, spec, column);
-            }
-            let (column_scaling, magnitude) =
-                standardise(values, spec.weights, spec.intercept && j > 0);
-            scaling.push(column_scaling);
-            // glm()'s tolerance, unless a large mean would make it swallow real variation.
-            tolerances.push((1e-11 * magnitude.min(100.0) + 2e-15 * magnitude).min(0.01));
+            has_cancelled.push(merged_values(values, spec, column));
+            let (own, far) = standardise(values, spec.weights, spec.intercept && j > 0);
+            scaling.push(own);
+            outliers.push(far);
         }
         let mut target = vec![0.0; rows];
-        let mut response = Scaling { centre: 0.0, scale: 1.0 };
+        let (mut response, mut far_response) = (Scaling::NONE, Outliers::default());
         if is_gaussian {
             target.iter_mut().enumerate().for_each(|(i, t)| *t = spec.y[i] - spec.offset[i]);
-            response = standardise(&mut target, spec.weights, spec.intercept).0;
+            (response, far_response) = standardise(&mut target, spec.weights, spec.intercept);
         }
+        // Beside an extreme response, the others can look like rounding error.
+        let perfect_residual = (PERFECT_FIT
+            + 0.5 * CENTRING_ERROR * (response.centre / response.scale).abs())
+            * (OUTLYING / far_response.distance).min(1.0);
         let total: f64 = spec.weights.iter().sum();
         let roots: Vec<f64> = spec.weights.iter().map(|w| (w / total).sqrt()).collect();
         let fill = |j: usize, block: std::ops::Range<usize>, out: &mut [f64]| {
@@ -109,6 +77,7 @@ impl Design {
             (x, Likelihood::new(spec.family, spec.y, spec.weights, spec.offset), 1.0)
         };
         let mut design = Self {
+            tolerances: scaling.iter().map(|scaling| scaling.tolerance(1.0)).collect(),
             merged,
             scaling,
             response,
@@ -116,18 +85,19 @@ impl Design {
             x,
             likelihood,
             triangle,
-            tolerances,
             dependent: Vec::new(),
-            ill_conditioned: false,
+            condition: 1.0,
+            outliers,
+            has_cancelled,
             loss_scale,
             least_squares_loss: 0.0,
-            rounding_loss: (3e-11 + 1e-15 * (response.centre / response.scale).abs()).powi(2),
+            rounding_loss: perfect_residual.powi(2),
         };
         let all: Vec<usize> = (0..count).collect();
         let qr = design.factorise(&all, &[], monitor)?;
+        design.condition = design.condition_of(&all, &qr);
         design.dependent =
             all.into_iter().filter(|j| qr.pivots.binary_search(j).is_err()).collect();
-        design.ill_conditioned = qr.smallest_pivot() < NEARLY_DEPENDENT;
         design.least_squares_loss = qr.residual(count);
         Ok(design)
     }
@@ -138,7 +108,83 @@ impl Design {
 
     /// Whether every subset of the columns is comfortably independent.
     pub fn is_regular(&self) -> bool {
-        self.dependent.is_empty() && !self.ill_conditioned
+        self.dependent.is_empty() && self.condition * NEARLY_DEPENDENT <= 1.0
+    }
+
+    /// Whether no column is nearly dependent, and no value is outlying.
+    pub fn is_benign(&self) -> bool {
+        self.condition * NEARLY_DEPENDENT <= 1.0
+            && self.outliers.iter().all(|own| own.rows.is_empty())
+    }
+
+    /// Whether doubles can tell which columns are dependent.
+    pub fn is_trusted(&self) -> bool {
+        self.condition <= TRUSTED_CONDITION
+    }
+
+    pub fn has_extreme(&self, columns: &[usize]) -> bool {
+        columns.iter().any(|&j| self.outliers[j].distance > EXTREME)
+    }
+
+    /// How much a model of `columns`, whose factorisation is `qr`, can magnify an error in them: the
+    /// reciprocal of the least distance of an independent one from the span of the others. It is
+    /// infinite if a dependency is in doubt.
+    pub fn condition_of(&self, columns: &[usize], qr: &SubsetQr) -> f64 {
+        let may_hide_rank = qr.rank() < columns.len() && self.has_extreme(columns);
+        if may_hide_rank
+            || qr.loosest > EXACT_SHARE
+            || columns.iter().any(|&j| self.has_cancelled[j])
+        {
+            return f64::INFINITY;
+        }
+        let condition = qr.inflations().into_iter().fold(1.0, f64::max);
+        // Out of the caller's order, a long chain of near copies can pass for an exact dependency.
+        let is_wide = self.columns() - self.dependent.len() == self.triangle.rows();
+        if qr.rank() == columns.len() || columns.is_sorted() || self.is_trusted() && !is_wide {
+            return condition;
+        }
+        let mut sorted = columns.to_vec();
+        sorted.sort_unstable();
+        match self.factorise(&sorted, &[], &Monitor::default()) {
+            Ok(own) if own.rank() == qr.rank() => condition.max(self.condition_of(&sorted, &own)),
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// The condition of the columns on the rows that are not `left_out`, which are in order.
+    pub fn condition_without(&self, left_out: &[usize], monitor: &Monitor) -> Result<f64, Stopped> {
+        let rows: Vec<usize> =
+            (0..self.x.rows()).filter(|i| left_out.binary_search(i).is_err()).collect();
+        let fill = |j: usize, block: std::ops::Range<usize>, out: &mut [f64]| {
+            out.iter_mut().zip(&rows[block]).for_each(|(out, &i)| *out = self.x[(i, j)]);
+        };
+        let mut triangle = compress(rows.len(), self.columns(), fill, monitor)?;
+        for j in 0..self.columns() {
+            let length = f64::length(triangle.column(j)).max(f64::MIN_POSITIVE);
+            triangle.column_mut(j).iter_mut().for_each(|x| *x /= length);
+        }
+        let tolerances: Vec<f64> = self.tolerances.iter().map(|own| EXACT_SHARE * own).collect();
+        Ok(SubsetQr::new(triangle, &tolerances, monitor)?
+            .inflations()
+            .into_iter()
+            .fold(1.0, f64::max))
+    }
+
+    /// The relative error of the columns that fits in doubles use.
+    pub fn rounding(&self) -> f64 {
+        let is_cut = self.likelihood.family == Family::Gaussian && !self.dependent.is_empty();
+        // What compression cuts off a dependent column is spread over the rows.
+        if is_cut {
+            COMPRESSION_ERROR / 32.0
+        } else {
+            ROUNDING
+        }
+    }
+
+    /// The error in a Gaussian loss of up to `loss`, if no coefficient is larger than `magnitude`.
+    pub fn least_squares_error(&self, magnitude: f64, loss: f64) -> f64 {
+        let shift = self.rounding() * magnitude;
+        shift * (2.0 * loss.sqrt() + shift) + COMPRESSION_ERROR.powi(2)
     }
 
     /// A column at unit length. The response follows the last one.
@@ -177,36 +223,5 @@ impl Design {
             coefficients[0] += shift;
         }
         coefficients
-    }
-
-    /// The linear predictor. It comes from centred columns, so large means cost it no digits.
-    pub fn linear_predictor(&self, spec: &Spec, solver: &[f64]) -> Vec<f64> {
-        let mut eta: Vec<f64> =
-            spec.offset.iter().map(|offset| offset + self.response.centre).collect();
-        for ((column, scaling), value) in
-            self.merged.iter().zip(&self.scaling).zip(solver).filter(|(_, &value)| value != 0.0)
-        {
-            let slope = value * self.response.scale / scaling.scale;
-            let mut values = vec![-scaling.centre; eta.len()];
-            column
-                .members
-                .iter()
-                .for_each(|&(member, multiple)| axpy(&mut values, multiple, spec.column(member)));
-            axpy(&mut eta, slope, &values);
-        }
-        eta
-    }
-}
-
-/// Tied columns that cancel leave rounding error, which scaling would blow up into a covariate.
-fn erase_cancellation(values: &mut [f64], spec: &Spec, column: &Merged) {
-    let spread = |values: &[f64]| {
-        let origin = if spec.intercept { values[0] } else { 0.0 };
-        values.iter().fold(0.0_f64, |most, x| most.max((x - origin).abs()))
-    };
-    let parts: f64 =
-        column.members.iter().map(|&(j, multiple)| multiple.abs() * spread(spec.column(j))).sum();
-    if spread(values) < 1e-11 * parts {
-        values.fill(if spec.intercept { values[0] } else { 0.0 });
     }
 }

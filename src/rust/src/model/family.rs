@@ -1,6 +1,7 @@
 //! The likelihoods, as deviances and their derivatives in the linear predictor.
 
 use crate::kernels::{exp_parts, log1p_unit, sum, vectorised, PADDING};
+use crate::tolerance::DOMAIN_EDGE;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,15 +72,13 @@ pub struct Likelihood {
     pub rows: usize,
     /// These are padded, with zero weight.
     pub y: Vec<f64>,
+    /// `1 - y`, which for a large count has digits that `y` lacks.
+    complement: Vec<f64>,
     pub prior: Vec<f64>,
     pub offset: Vec<f64>,
     /// `log y` for counts, and the saturated loss for proportions.
     pub anchor: Vec<f64>,
 }
-
-/// Nearer than this to the edge of a link's domain, the loss continues as a parabola below it,
-/// so that Newton's method can start anywhere.
-const EDGE: f64 = 1e-10;
 
 impl Likelihood {
     pub fn new(family: Family, y: &[f64], prior: &[f64], offset: &[f64]) -> Self {
@@ -88,7 +87,13 @@ impl Likelihood {
             let trials: Vec<f64> = y.iter().zip(prior).map(|(y, w)| w * (y + theta)).collect();
             let share: Vec<f64> = y.iter().map(|y| y / (y + theta)).collect();
             let offset: Vec<f64> = offset.iter().map(|o| o - theta.ln()).collect();
-            return Self::new(Family::Logit, &share, &trials, &offset);
+            let mut logit = Self::new(Family::Logit, &share, &trials, &offset);
+            for (i, &count) in y.iter().enumerate().filter(|(_, &count)| count > theta) {
+                let rest = theta / (count + theta);
+                logit.complement[i] = rest;
+                logit.anchor[i] = -share[i] * (-rest).ln_1p() - rest * rest.ln();
+            }
+            return logit;
         }
         let pad = |values: &[f64]| {
             let mut padded = Vec::with_capacity(values.len() + PADDING);
@@ -107,6 +112,7 @@ impl Likelihood {
             family,
             rows,
             anchor: y.iter().map(anchor).collect(),
+            complement: y.iter().map(|y| 1.0 - y).collect(),
             y,
             prior: pad(prior),
             offset: pad(offset),
@@ -136,8 +142,20 @@ impl Likelihood {
         self.y[row] != f64::from(self.family == Family::LogBinomial)
     }
 
+    /// If a row's loss explodes on one side of the predictor `near`: that side, and how far a fit
+    /// may start on it.
+    pub fn safe_side(&self, row: usize, near: f64) -> Option<(f64, f64)> {
+        match (self.family, self.family.domain_sign()) {
+            (Family::Poisson, _) => Some((1.0, self.anchor[row].max(0.0) + 10.0)),
+            (Family::Cloglog, _) if self.y[row] < 1.0 => Some((1.0, 10.0)),
+            (_, Some(sign)) if self.has_pole(row) => Some((sign, near / 100.0)),
+            _ => None,
+        }
+    }
+
     pub fn touches_pole(&self, eta: &[f64]) -> bool {
-        let touches = |sign: f64| (0..self.rows).any(|i| self.has_pole(i) && sign * eta[i] > -EDGE);
+        let touches =
+            |sign: f64| (0..self.rows).any(|i| self.has_pole(i) && sign * eta[i] > -DOMAIN_EDGE);
         self.family.domain_sign().is_some_and(touches)
     }
 
@@ -148,7 +166,7 @@ impl Likelihood {
         for values in [&mut *residual, weight, below, above, losses] {
             values.resize(count, 0.0);
         }
-        let inputs = [eta, &self.y, &self.prior, &self.anchor];
+        let inputs = [eta, &self.y, &self.complement, &self.prior, &self.anchor];
         let outputs = [&mut losses[..], residual, weight, below, above];
         match self.family {
             Family::Logit => vectorised(
@@ -159,7 +177,7 @@ impl Likelihood {
                 #[inline(always)]
                 || each_row(inputs, outputs, poisson_row),
             ),
-            family => each_row(inputs, outputs, |eta, y, prior, anchor| {
+            family => each_row(inputs, outputs, |eta, [y, _], prior, anchor| {
                 let [loss, slope, curvature] =
                     if prior > 0.0 { other_row(family, eta, y, anchor) } else { [0.0; 3] };
                 [prior * loss, -prior * slope, prior * curvature, 0.0, 0.0]
@@ -171,17 +189,18 @@ impl Likelihood {
 
 #[inline(always)]
 fn each_row(
-    inputs: [&[f64]; 4],
+    inputs: [&[f64]; 5],
     outputs: [&mut [f64]; 5],
-    row: impl Fn(f64, f64, f64, f64) -> [f64; 5],
+    row: impl Fn(f64, [f64; 2], f64, f64) -> [f64; 5],
 ) {
-    let [eta, y, prior, anchor] = inputs.map(|values| values.chunks_exact(PADDING));
+    let [eta, y, complement, prior, anchor] = inputs.map(|values| values.chunks_exact(PADDING));
     let mut outputs = outputs;
-    for (chunk, (((eta, y), prior), anchor)) in eta.zip(y).zip(prior).zip(anchor).enumerate() {
+    let chunks = eta.zip(y.zip(complement)).zip(prior).zip(anchor);
+    for (chunk, (((eta, (y, complement)), prior), anchor)) in chunks.enumerate() {
         // Local arrays tell the compiler that the outputs do not overlap the inputs.
         let mut local = [[0.0; PADDING]; 5];
         for lane in 0..PADDING {
-            let values = row(eta[lane], y[lane], prior[lane], anchor[lane]);
+            let values = row(eta[lane], [y[lane], complement[lane]], prior[lane], anchor[lane]);
             local.iter_mut().zip(values).for_each(|(out, value)| out[lane] = value);
         }
         for (output, values) in outputs.iter_mut().zip(&local) {
@@ -191,21 +210,21 @@ fn each_row(
 }
 
 #[inline(always)]
-fn logit_row(eta: f64, y: f64, trials: f64, anchor: f64) -> [f64; 5] {
+fn logit_row(eta: f64, [y, complement]: [f64; 2], trials: f64, anchor: f64) -> [f64; 5] {
     let size = eta.abs();
     let (odds, _) = exp_parts(if size < 700.0 { -size } else { -700.0 });
     let large = 1.0 / (1.0 + odds);
     let small = odds * large;
     let (success, failure, wrong) =
-        if eta > 0.0 { (large, small, 1.0 - y) } else { (small, large, y) };
+        if eta > 0.0 { (large, small, complement) } else { (small, large, y) };
     let loss = log1p_unit(odds) + wrong * size - anchor;
-    let residual = y * failure - (1.0 - y) * success;
+    let residual = y * failure - complement * success;
     [trials * loss, trials * residual, trials * small * large, trials * success, trials * failure]
 }
 
 /// Centred at `log y`, so that counts in the billions lose no digits.
 #[inline(always)]
-fn poisson_row(eta: f64, y: f64, prior: f64, anchor: f64) -> [f64; 5] {
+fn poisson_row(eta: f64, [y, _]: [f64; 2], prior: f64, anchor: f64) -> [f64; 5] {
     let gap = eta - anchor;
     let within = if gap > -600.0 { gap } else { -600.0 };
     let within = if within < 600.0 { within } else { 600.0 };
@@ -260,8 +279,8 @@ fn other_row(family: Family, eta: f64, y: f64, anchor: f64) -> Jet {
 }
 
 fn continued(x: f64, function: impl Fn(f64) -> Jet) -> Jet {
-    let [value, slope, curvature] = function(x.max(EDGE));
-    let beyond = (x - EDGE).min(0.0);
+    let [value, slope, curvature] = function(x.max(DOMAIN_EDGE));
+    let beyond = (x - DOMAIN_EDGE).min(0.0);
     [value + beyond * (slope + 0.5 * beyond * curvature), slope + beyond * curvature, curvature]
 }
 

@@ -2,6 +2,7 @@
 
 use super::ties::Proportional;
 use super::{Choice, Merged, Row, Spec};
+use crate::tolerance::LOGIC;
 
 /// Columns that enter and leave together.
 #[derive(Clone, Debug, Default)]
@@ -26,8 +27,6 @@ pub struct Logic {
     pub is_capped: bool,
     pub has_surcharges: bool,
 }
-
-const SLACK: f64 = 1e-9;
 
 impl Logic {
     pub fn new(spec: &Spec, merged: &[Merged]) -> Self {
@@ -88,7 +87,7 @@ impl Logic {
             }
             let mut changed = false;
             for row in &self.rows {
-                let slack = row.limit + SLACK - activity(row, choices, f64::min);
+                let slack = row.limit + LOGIC - activity(row, choices, f64::min);
                 if slack < 0.0 {
                     return false;
                 }
@@ -109,7 +108,7 @@ impl Logic {
     pub fn is_harmless(&self, unit: usize, taken: bool, choices: &[Choice]) -> bool {
         self.rows_of[unit].iter().all(|&(index, factor)| {
             let row = &self.rows[index];
-            (factor > 0.0) != taken || activity(row, choices, f64::max) <= row.limit + SLACK
+            (factor > 0.0) != taken || activity(row, choices, f64::max) <= row.limit + LOGIC
         })
     }
 

@@ -1,26 +1,96 @@
 //! A whole problem on the solver's scale.
 
+use super::precise::Compressed;
 use super::ties::merge_ties;
-use super::{Choice, CoefficientRules, Criterion, Design, Family, Logic, Node, Sign, Spec};
+use super::{
+    far_rows, Choice, CoefficientRules, Criterion, Design, Family, Logic, Node, Rank, Sign, Spec,
+};
 use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::{GREATEST_LEVERAGE, MASKED_CONDITION};
+use std::sync::OnceLock;
 
-pub struct Problem {
+pub struct Problem<'a> {
+    pub spec: Spec<'a>,
     pub design: Design,
     pub logic: Logic,
     pub rules: CoefficientRules,
     pub criterion: Criterion,
     /// The number of the caller's columns.
     pub width: usize,
+    /// The rows that alone keep some columns from being nearly dependent, with the condition that
+    /// the other rows have. Each list is found once: among the outlying rows, and among those that
+    /// the full model is certain of.
+    masking_rows: [OnceLock<(Vec<usize>, f64)>; 2],
+    /// Made when first needed.
+    pub(super) wide_designs: OnceLock<Vec<Compressed>>,
 }
 
-impl Problem {
-    pub fn new(spec: &Spec, monitor: &Monitor) -> Result<Self, Stopped> {
+impl<'a> Problem<'a> {
+    pub fn new(spec: &Spec<'a>, monitor: &Monitor) -> Result<Self, Stopped> {
         let merged = merge_ties(spec);
         let logic = Logic::new(spec, &merged);
         let design = Design::new(spec, merged, monitor)?;
         let rules = CoefficientRules::new(spec, &design);
         let criterion = Criterion::new(&spec.criterion, spec.y.len(), &design);
-        Ok(Self { design, logic, rules, criterion, width: spec.columns() })
+        let (spec, width, wide_designs) = (spec.clone(), spec.columns(), OnceLock::new());
+        let mut problem = Self {
+            spec,
+            design,
+            logic,
+            rules,
+            criterion,
+            width,
+            masking_rows: Default::default(),
+            wide_designs,
+        };
+        if !problem.design.is_trusted() {
+            let mut all: Vec<usize> = (0..problem.design.columns()).collect();
+            let basis = problem.wide_basis(&all, Rank::Tolerant, monitor)?;
+            all.retain(|j| basis.binary_search(j).is_err());
+            problem.design.dependent = all;
+        }
+        let outlying = far_rows(problem.design.outliers.iter()).into_iter().map(|row| row.0);
+        problem.note_masking(0, outlying.collect(), monitor)?;
+        Ok(problem)
+    }
+
+    fn note_masking(
+        &self,
+        list: usize,
+        rows: Vec<usize>,
+        monitor: &Monitor,
+    ) -> Result<bool, Stopped> {
+        if rows.is_empty() || self.family() == Family::Gaussian {
+            return Ok(false);
+        }
+        let condition = self.design.condition_without(&rows, monitor)?;
+        Ok(condition > MASKED_CONDITION[list]
+            && self.masking_rows[list].set((rows, condition)).is_ok())
+    }
+
+    /// Takes note of the `rows` that the full model is certain of. Returns whether that gives them
+    /// leverage, so that a fit made before may have stopped short.
+    pub fn note_certain_rows(&self, rows: Vec<usize>, monitor: &Monitor) -> Result<bool, Stopped> {
+        self.note_masking(1, rows, monitor)
+    }
+
+    /// The rows that are not ordinary in a model of `columns`, in order, each with its leverage.
+    ///
+    /// A row whose weight has vanished no longer holds the coefficients back. If it masked a near
+    /// dependency they can then be vast, and so can its predictor.
+    pub fn far_rows(&self, columns: &[usize]) -> Vec<(usize, f64)> {
+        let own = far_rows(columns.iter().map(|&j| &self.design.outliers[j]));
+        let mut masking = self.masking_rows.iter().filter_map(OnceLock::get).peekable();
+        if masking.peek().is_none() {
+            return own;
+        }
+        let mut factors = vec![1.0_f64; self.spec.y.len()];
+        for (rows, condition) in masking {
+            rows.iter().for_each(|&i| factors[i] = factors[i].max(*condition));
+        }
+        own.iter().for_each(|&(i, leverage)| factors[i] *= leverage);
+        let leverages = factors.into_iter().map(|leverage| leverage.min(GREATEST_LEVERAGE));
+        leverages.enumerate().filter(|&(_, leverage)| leverage > 1.0).collect()
     }
 
     pub fn family(&self) -> Family {
@@ -39,7 +109,7 @@ impl Problem {
             choices[0] = Choice::In;
         }
         // A row that zero breaks, on one unit alone, forces that unit in.
-        for row in self.rules.rows.iter().filter(|row| row.constant > 1e-9) {
+        for row in self.rules.rows.iter().filter(|row| row.constant > 0.0) {
             let mut units = row.terms.iter().map(|&(j, _)| self.logic.unit_of[j]);
             if let Some(unit) = units.next().filter(|&first| units.all(|unit| unit == first)) {
                 choices[unit] = Choice::In;

@@ -2,6 +2,7 @@
 
 use super::{Design, Sign, Spec};
 use crate::linalg::Inequalities;
+use crate::tolerance::CANCELLED;
 use std::collections::BTreeMap;
 
 /// An affine function of the solver's coefficients.
@@ -43,7 +44,7 @@ impl Functional {
                 *magnitude += (factor * slope).abs();
             }
         }
-        sums.retain(|_, (sum, magnitude)| sum.abs() > 1e-13 * *magnitude);
+        sums.retain(|_, (sum, magnitude)| sum.abs() > CANCELLED * *magnitude);
         let length = sums.values().fold(0.0_f64, |length, (sum, _)| length.hypot(*sum));
         let length = if length > 0.0 { length } else { 1.0 };
         Self {
@@ -132,6 +133,22 @@ impl CoefficientRules {
         rows
     }
 
+    /// Puts each coefficient that is within `tolerance` of a bound, or of zero if it is in any
+    /// row, exactly there.
+    pub fn snap(&self, signs: &[Sign], coefficients: &mut [f64], tolerance: f64) {
+        for &(j, _) in self.in_force(signs).flat_map(|row| &row.terms) {
+            coefficients[j] *= f64::from(coefficients[j].abs() > tolerance);
+        }
+        for row in self.in_force(signs) {
+            let (&[(j, factor)], excess) = (&row.terms[..], row.at(coefficients)) else { continue };
+            let is_near = excess.abs() <= tolerance * (1.0 + row.constant.abs());
+            if is_near && (excess > 0.0 || coefficients[j] != 0.0) {
+                coefficients[j] = -row.constant / factor;
+            }
+        }
+        coefficients.iter_mut().for_each(|value| *value += 0.0);
+    }
+
     /// The open groups that `coefficients` break: each with how far the nearer sign is, and
     /// whether that is the positive one.
     pub fn broken_groups<'a>(
@@ -144,7 +161,7 @@ impl CoefficientRules {
                 rows.iter().map(|row| row.at(coefficients).max(0.0)).sum::<f64>()
             };
             let [positive, negative] = [0, 1].map(|side| distance(&self.groups[group][side]));
-            (positive.min(negative) > 1e-10).then_some((
+            (positive.min(negative) > 0.0).then_some((
                 group,
                 positive.min(negative),
                 positive <= negative,
@@ -155,9 +172,7 @@ impl CoefficientRules {
     /// `signs`, with each open group given the sign that coherent `coefficients` have.
     pub fn closed_signs(&self, signs: &[Sign], coefficients: &[f64]) -> Vec<Sign> {
         let close = |(&sign, sides): (&Sign, &[Vec<Functional>; 2])| match sign {
-            Sign::Open if sides[0].iter().all(|row| row.at(coefficients) <= 1e-10) => {
-                Sign::Positive
-            }
+            Sign::Open if sides[0].iter().all(|row| row.at(coefficients) <= 0.0) => Sign::Positive,
             Sign::Open => Sign::Negative,
             decided => decided,
         };

@@ -1,6 +1,6 @@
 //! A problem as its caller states it: by the columns of the model matrix, on the data's scale.
 
-use super::Family;
+use super::{Family, Sign};
 
 /// `sum(coefficient * variable) <= limit`, with one variable for each column.
 #[derive(Clone, Debug)]
@@ -61,6 +61,20 @@ pub struct Spec<'a> {
 impl Spec<'_> {
     pub fn columns(&self) -> usize {
         self.x.len() / self.y.len()
+    }
+
+    /// The constraints on the coefficients that hold once `signs` are decided.
+    pub fn rows_in_force(&self, signs: &[Sign]) -> Vec<Row> {
+        let mut rows = self.coefficient_rows.clone();
+        for (group, &sign) in self.sign_groups.iter().zip(signs).filter(|(_, &s)| s != Sign::Open) {
+            let side = if sign == Sign::Positive { -1.0 } else { 1.0 };
+            let row = |&(j, factor): &(usize, f64)| Row {
+                terms: vec![(j, side * factor)],
+                limit: -group.margin,
+            };
+            rows.extend(group.members.iter().map(row));
+        }
+        rows
     }
 
     pub fn column(&self, j: usize) -> &[f64] {

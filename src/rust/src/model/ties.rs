@@ -1,6 +1,7 @@
 //! Tied coefficients become one coefficient of a merged column.
 
 use super::Spec;
+use crate::tolerance::{CANCELLED, TIE_CYCLE};
 
 /// Disjoint sets in which each member's value is a known multiple of its root's.
 /// A set's root is its first member.
@@ -29,7 +30,7 @@ impl Proportional {
         let ((a, to_a), (b, to_b)) = (self.find(first), self.find(second));
         let b_over_a = ratio * to_a / to_b;
         if a == b {
-            self.vanishes[a] |= (b_over_a - 1.0).abs() > 1e-9;
+            self.vanishes[a] |= (b_over_a - 1.0).abs() > TIE_CYCLE;
         } else {
             self.parent[a.max(b)] = (a.min(b), if a < b { b_over_a } else { 1.0 / b_over_a });
             self.vanishes[a.min(b)] = self.vanishes[a] || self.vanishes[b];
@@ -43,6 +44,15 @@ pub struct Merged {
     pub members: Vec<(usize, f64)>,
     /// Parameters charged beyond the one that its rank accounts for.
     pub surcharge: usize,
+}
+
+impl Merged {
+    /// Its factor in a row that has `factors` on the caller's columns.
+    pub fn factor_in(&self, factors: &[f64]) -> f64 {
+        let parts = self.members.iter().map(|&(member, multiple)| factors[member] * multiple);
+        let sum: f64 = parts.clone().sum();
+        sum * f64::from(sum.abs() > CANCELLED * parts.map(f64::abs).sum::<f64>())
+    }
 }
 
 /// The solver's columns, in the caller's order. Columns tied to zero are in none of them.

@@ -13,7 +13,7 @@ impl Aliases {
     /// Also leaves out of `root` the constant columns, and the copies of earlier ones.
     pub fn new(problem: &Problem, root: &mut Node, monitor: &Monitor) -> Result<Self, Stopped> {
         let (design, logic, rules) = (&problem.design, &problem.logic, &problem.rules);
-        if design.dependent.is_empty() {
+        if design.dependent.is_empty() || !design.is_trusted() {
             return Ok(Self { swappable: Vec::new() });
         }
         let mut is_constrained = vec![false; design.columns()];

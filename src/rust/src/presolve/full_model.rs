@@ -1,7 +1,7 @@
 //! What every search of one problem starts from, most of it learnt by fitting the full model.
 
-use super::{find_separation, Aliases, Separation};
-use crate::fit::{Evaluator, Expansion, Goal, NoFit, Submodel};
+use super::{examine_separation, Aliases, Separation};
+use crate::fit::{Evaluator, Expansion, NoFit, Submodel};
 use crate::model::{Family, Node, Problem};
 use crate::monitor::{Monitor, Stopped};
 
@@ -20,26 +20,26 @@ impl Presolved {
     pub fn new(problem: &Problem, monitor: &Monitor) -> Result<Self, Stopped> {
         let (design, mut root) = (&problem.design, problem.root());
         let aliases = Aliases::new(problem, &mut root, monitor)?;
-        let (mut separation, mut centre, mut least_loss) =
-            (Ok(None), None, design.least_squares_loss);
+        let (mut separation, mut centre, mut least_loss) = (Ok(None), None, 0.0);
         if problem.family() == Family::Gaussian {
             centre = Some(Expansion::at(problem, &vec![0.0; design.columns()], monitor)?);
+            let loss = design.least_squares_loss;
+            least_loss = loss - design.least_squares_error(design.condition, loss);
         } else {
             let model = Submodel::unconstrained(problem, monitor)?;
-            let fit =
-                Evaluator { problem, centre: None, monitor }.fit(&model, None, Goal::EXACT).ok();
+            let examined =
+                examine_separation(Evaluator { problem, centre: None, monitor }, &model, None);
             monitor.check()?;
-            separation = find_separation(problem, &model, fit.as_ref(), monitor);
-            monitor.check()?;
-            least_loss = fit.as_ref().map_or(0.0, |fit| fit.bound);
-            if let (Some(fit), Ok(None)) = (fit, &separation) {
-                centre = Some(Expansion::at(
-                    problem,
-                    &model.coefficients(design, &fit.solution()),
-                    monitor,
-                )?);
+            if let Some((bound, coefficients)) = &examined.estimate {
+                least_loss = *bound;
+                if matches!(examined.separation, Ok(None)) {
+                    centre = Some(Expansion::at(problem, coefficients, monitor)?);
+                }
             }
+            separation = examined.separation;
         }
+        // A column that is only nearly dependent can take a submodel outside the full one's span.
+        let least_loss = if design.is_trusted() { least_loss.max(0.0) } else { 0.0 };
         let score = |size: usize| problem.criterion.score(least_loss, size);
         root.bound = (0..=root.sizes.1).map(score).fold(f64::INFINITY, f64::min);
         Ok(Self {
@@ -47,7 +47,7 @@ impl Presolved {
             aliases,
             separation,
             centre,
-            fits_perfectly: problem.criterion.is_perfect(least_loss),
+            fits_perfectly: problem.criterion.is_perfect(design.least_squares_loss),
         })
     }
 }

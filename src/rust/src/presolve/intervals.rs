@@ -5,7 +5,11 @@ use crate::fit::{Evaluator, Fit, Goal, NoFit, Submodel};
 use crate::kernels::dot;
 use crate::model::{Choice, Functional, Node};
 use crate::monitor::Stopped;
+use crate::tolerance::BINDING;
 use rayon::prelude::*;
+
+/// How far beyond the level a range aims to end. Any amount gives a valid one.
+const OVERSHOOT: f64 = 1e-7;
 
 /// The full model, from which each range is explored.
 struct LevelSet<'a> {
@@ -33,34 +37,43 @@ impl LevelSet<'_> {
             distance = distance.min(length);
         }
         let farthest = 1e4 * (distance + length);
-        let (mut inside, mut outside) = (0.0, f64::INFINITY);
+        let (mut inside, mut outside, mut proven) = (0.0, f64::INFINITY, f64::INFINITY);
         let mut model = self.model.clone();
         let mut start = model.coefficients(&problem.design, &self.fit.point);
         for attempt in 0..80 {
             model.rows = self.model.rows.clone();
             model.rows.push(gradient.iter().map(|x| -x).collect(), -(centre + distance));
-            let rise = match self.evaluator.fit(&model, Some(&start), Goal::EXACT) {
+            let rise = match model.fit(
+                problem,
+                Some(model.coordinates(&start)),
+                Goal::EXACT,
+                self.evaluator.monitor,
+            ) {
                 Ok(fit) => {
                     start = model.coefficients(&problem.design, &fit.point);
                     (fit.bound - self.fit.loss) / room
                 }
                 Err(NoFit::Stopped(reason)) => return Err(reason),
-                Err(NoFit::Infeasible) => f64::INFINITY,
-                Err(_) => break,
+                Err(NoFit::Infeasible) if !model.is_whitened() => f64::INFINITY,
+                // A fit that fails proves nothing, but a nearer one may.
+                Err(_) => f64::NAN,
             };
-            *(if rise >= 1.0 { &mut outside } else { &mut inside }) = distance;
-            if (1.0..1.0 + 2e-7).contains(&rise)
-                || outside - inside < 1e-8 * length
+            *(if rise < 1.0 { &mut inside } else { &mut outside }) = distance;
+            if rise >= 1.0 {
+                proven = distance;
+            }
+            if (1.0..1.0 + 2.0 * OVERSHOOT).contains(&rise)
+                || outside - inside < 0.1 * OVERSHOOT * length
                 || inside > farthest
             {
                 break;
             }
-            let guess = distance * ((1.0 + 1e-7) / rise.max(1e-2)).sqrt();
+            let guess = distance * ((1.0 + OVERSHOOT) / rise.max(1e-2)).sqrt();
             let trusts_guess =
                 inside < guess && guess < outside && (attempt < 12 || outside.is_infinite());
             distance = if trusts_guess { guess } else { 0.5 * (inside + outside) };
         }
-        Ok(centre + outside)
+        Ok(centre + proven)
     }
 }
 
@@ -77,7 +90,7 @@ pub fn level_set_intervals(
     let columns = problem.logic.columns_where(|unit| node.choices[unit].is_live());
     let model = Submodel::with_every_column(problem, columns, &node.signs, evaluator.monitor)?;
     let fit = match evaluator.fit(&model, None, Goal::EXACT) {
-        Ok(fit) if level.is_finite() => fit,
+        Ok(Some(fit)) if level.is_finite() => fit,
         Err(NoFit::Stopped(reason)) => return Err(reason),
         _ => return Ok(vec![UNBOUNDED; functionals.len()]),
     };
@@ -107,7 +120,7 @@ pub fn tighten(
     let functionals: Vec<Functional> = (0..unit_of.len()).map(single).collect();
     let intervals = level_set_intervals(evaluator, node, level, &functionals)?;
     for (&(least, greatest), &unit) in intervals.iter().zip(unit_of) {
-        if (least > 1e-9 || greatest < -1e-9) && node.choices[unit] == Choice::Free {
+        if (least > BINDING || greatest < -BINDING) && node.choices[unit] == Choice::Free {
             node.choices[unit] = Choice::In;
         }
     }

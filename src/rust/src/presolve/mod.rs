@@ -8,4 +8,4 @@ mod separation;
 pub use aliases::Aliases;
 pub use full_model::Presolved;
 pub use intervals::{level_set_intervals, tighten};
-pub use separation::{find_separation, Separation};
+pub use separation::{examine_separation, Separation};

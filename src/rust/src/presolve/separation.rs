@@ -6,11 +6,12 @@
 //! their rows, so the program needs only the other rows, and only directions that leave these be.
 
 use crate::conic::{Affine, Cone, Program};
-use crate::fit::{inner_products, predictor, Fit, NoFit, Submodel};
+use crate::fit::{inner_products, predictor, Evaluator, Fit, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
-use crate::linalg::{compress, Cholesky, Matrix, SubsetQr};
+use crate::linalg::{compress, rounded, Cholesky, Factor, Matrix, SubsetQr};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, UNMOVED};
 
 pub struct Separation {
     /// The rows that are fitted perfectly in the limit.
@@ -22,37 +23,98 @@ pub struct Separation {
     pub unidentified: Vec<Vec<f64>>,
 }
 
-/// A residual or a move smaller than this, at unit scale, is not told from zero.
-const NEGLIGIBLE: f64 = 1e-8;
+pub struct Examined {
+    /// `None` means overlap.
+    pub separation: Result<Option<Separation>, NoFit>,
+    /// If the model could be fitted: a lower bound on its loss, and the design's coefficients.
+    pub estimate: Option<(f64, Vec<f64>)>,
+}
 
-/// `None` means overlap. `fit` is a converged fit of `model`, if there is one.
-pub fn find_separation(
-    problem: &Problem,
+/// Fits `model`, from `start` if there is one, and finds out whether its estimate is finite.
+pub fn examine_separation(
+    evaluator: Evaluator,
     model: &Submodel,
-    fit: Option<&Fit>,
-    monitor: &Monitor,
+    start: Option<&[f64]>,
+) -> Examined {
+    let mut estimate = None;
+    let separation = fit_and_separate(evaluator, model, start, &mut estimate);
+    Examined { separation, estimate }
+}
+
+fn fit_and_separate(
+    evaluator: Evaluator,
+    model: &Submodel,
+    start: Option<&[f64]>,
+    estimate: &mut Option<(f64, Vec<f64>)>,
 ) -> Result<Option<Separation>, NoFit> {
+    let Evaluator { problem, monitor, .. } = evaluator;
     let (design, likelihood) = (&problem.design, &problem.design.likelihood);
-    let sides: Vec<f64> = likelihood.y[..likelihood.rows]
-        .iter()
-        .map(|&y| likelihood.family.free_direction(y))
-        .collect();
-    let data = model.data(design);
-    if sides.iter().all(|&side| side == 0.0) || data.is_empty() {
+    let side = |&y: &f64| likelihood.family.free_direction(y);
+    let sides: Vec<f64> = likelihood.y[..likelihood.rows].iter().map(side).collect();
+    let mut is_held: Vec<bool> = sides.iter().map(|&side| side == 0.0).collect();
+    let trusted_rows = |residual: &[f64]| {
+        let mut pulls: Vec<f64> = residual.iter().map(|residual| residual.abs()).collect();
+        model.far_rows.iter().for_each(|&(i, leverage)| pulls[i] *= leverage);
+        let least = NEGLIGIBLE * problem.criterion.loss_per_unit(1.0);
+        sides
+            .iter()
+            .zip(pulls)
+            .map(|(&side, pull)| side == 0.0 || pull >= least)
+            .collect::<Vec<bool>>()
+    };
+    let has_learnt = |residual: &[f64]| {
+        let certain = trusted_rows(residual).into_iter().enumerate().filter(|row| !row.1);
+        let rows = certain.map(|row| row.0).filter(|_| model.signs.is_none());
+        problem.note_certain_rows(rows.collect(), monitor)
+    };
+    let again = |estimate| {
+        fit_and_separate(evaluator, &Submodel::unconstrained(problem, monitor)?, None, estimate)
+    };
+    if let Some(fit) = evaluator.fit(model, start, Goal::EXACT)? {
+        if has_learnt(&fit.rows.residual)? {
+            return again(estimate);
+        }
+        *estimate = Some((fit.bound, model.coefficients(design, &fit.solution())));
+        if model.rows.is_empty() && is_held.contains(&false) {
+            let trusted = trusted_rows(&fit.rows.residual);
+            match certify_overlap(&model.data(design), &fit, &sides, &trusted, monitor)? {
+                Overlap::Everywhere => return Ok(None),
+                Overlap::OnTrustedRows => is_held = trusted,
+                Overlap::Unproven => {}
+            }
+        }
+        return separate(problem, model, &sides, &is_held, Some(&fit.point), monitor);
+    }
+    match PreciseModel::new(problem, model, monitor)?.fit(None, f64::INFINITY) {
+        Ok(fit) if has_learnt(&fit.rows.residual)? => return again(estimate),
+        Ok(fit) => {
+            *estimate = Some((fit.bound, model.spread(design, &rounded(&fit.solution()))));
+            // Its proof of convergence is a dual point, so it certifies the rows that it trusts.
+            is_held = trusted_rows(&fit.rows.residual);
+        }
+        Err(NoFit::Unstable) => {}
+        Err(reason) => return Err(reason),
+    }
+    if !is_held.contains(&false) {
         return Ok(None);
     }
-    let mut is_held: Vec<bool> = sides.iter().map(|&side| side == 0.0).collect();
-    if let Some(fit) = fit.filter(|_| model.rows.is_empty()) {
-        let unit = problem.criterion.loss_per_unit(fit.loss);
-        let doubtful = |i: usize| sides[i] != 0.0 && fit.rows.residual[i].abs() < NEGLIGIBLE * unit;
-        let trusted: Vec<bool> = (0..sides.len()).map(|i| !doubtful(i)).collect();
-        match certify_overlap(&data, fit, &sides, &trusted, monitor)? {
-            Overlap::Everywhere => return Ok(None),
-            Overlap::OnTrustedRows => is_held = trusted,
-            Overlap::Unproven => {}
-        }
+    separate(problem, &model.orthonormal(problem, monitor)?, &sides, &is_held, None, monitor)
+}
+
+/// The separation of the rows that are not known to be held. `point` is where a fit has drifted.
+fn separate(
+    problem: &Problem,
+    model: &Submodel,
+    sides: &[f64],
+    is_held: &[bool],
+    point: Option<&[f64]>,
+    monitor: &Monitor,
+) -> Result<Option<Separation>, NoFit> {
+    let (design, data) = (&problem.design, model.data(&problem.design));
+    if !is_held.contains(&false) || data.is_empty() {
+        return Ok(None);
     }
-    let open = null_space(&data, &is_held, monitor)?;
+    let open = null_space(&data, is_held, monitor)?;
     let doubtful: Vec<usize> = (0..sides.len()).filter(|&i| !is_held[i]).collect();
     let moves = |i: usize| {
         open.iter().map(|basis| sides[i] * row_times(&data, i, basis)).collect::<Vec<f64>>()
@@ -67,15 +129,14 @@ pub fn find_separation(
         .iter()
         .map(|normal| open.iter().map(|basis| dot(normal, basis)).collect())
         .collect();
-    let drift =
-        fit.map(|fit| open.iter().map(|basis| dot(basis, &fit.point)).collect::<Vec<f64>>());
+    let drift = point.map(|point| open.iter().map(|basis| dot(basis, point)).collect::<Vec<f64>>());
     let separates_all =
-        |mix: &Vec<f64>| walls.is_empty() && moves.iter().all(|row| dot(row, mix) > 1e-3);
+        |mix: &Vec<f64>| walls.is_empty() && moves.iter().all(|row| dot(row, mix) > SEPARATED);
     let mix = match drift.filter(separates_all) {
         Some(mix) => mix,
         None => widest_separation(&moves, &walls, open.len(), monitor)?.ok_or(NoFit::Unstable)?,
     };
-    let is_moved = |row: &Vec<f64>| dot(row, &mix) > 1e-3;
+    let is_moved = |row: &Vec<f64>| dot(row, &mix) > SEPARATED;
     let rows: Vec<usize> =
         doubtful.iter().zip(&moves).filter(|(_, row)| is_moved(row)).map(|(&i, _)| i).collect();
     if rows.is_empty() {
@@ -85,7 +146,7 @@ pub fn find_separation(
     let mut is_held = vec![true; sides.len()];
     rows.iter().for_each(|&i| is_held[i] = false);
     let rough = combination(&open, &mix);
-    let is_wall = |normal: &&Vec<f64>| dot(normal, &rough) > -1e-3;
+    let is_wall = |normal: &&Vec<f64>| dot(normal, &rough) > -SEPARATED;
     let walls: Vec<&Vec<f64>> = model.rows.normals.iter().filter(is_wall).collect();
     let unidentified = within(null_space(&data, &is_held, monitor)?, &walls, monitor)?;
     let direction = combination(
@@ -97,8 +158,8 @@ pub fn find_separation(
     {
         return Err(NoFit::Unstable);
     }
-    let unidentified = unidentified.iter().map(|basis| model.coefficients(design, basis)).collect();
-    Ok(Some(Separation { rows, direction: model.coefficients(design, &direction), unidentified }))
+    let unidentified = unidentified.iter().map(|basis| model.direction(design, basis)).collect();
+    Ok(Some(Separation { rows, direction: model.direction(design, &direction), unidentified }))
 }
 
 fn row_times(data: &[&[f64]], row: usize, vector: &[f64]) -> f64 {
@@ -148,8 +209,10 @@ fn certify_overlap(
     let (weight, gradient) = (masked(&fit.metric.weight), inner_products(data, &masked(residual)));
     let mut hessian = Matrix::interruptible_gram(data, &weight, monitor)?;
     // The trusted rows need not span every column. The gradient is zero where they do not.
-    let floor = 1e-20 * (0..data.len()).fold(1.0_f64, |most, j| most.max(hessian[(j, j)]));
-    (0..data.len()).for_each(|j| hessian[(j, j)] = hessian[(j, j)] * (1.0 + 1e-12) + floor);
+    let floor =
+        UNMOVED.powi(2) * (0..data.len()).fold(1.0_f64, |most, j| most.max(hessian[(j, j)]));
+    (0..data.len())
+        .for_each(|j| hessian[(j, j)] = hessian[(j, j)] * (1.0 + 300.0 * ROUNDING) + floor);
     let Some(hessian) = Cholesky::new(hessian) else { return Ok(Overlap::Unproven) };
     let moved = predictor(data, &hessian.solve(&gradient), weight.len());
     Ok(if keeps_signs(&weight, &moved) { Overlap::OnTrustedRows } else { Overlap::Unproven })
@@ -181,7 +244,7 @@ fn within(
 
 fn kernel(matrix: Matrix, monitor: &Monitor) -> Result<Vec<Vec<f64>>, Stopped> {
     let count = matrix.columns();
-    let qr = SubsetQr::new(matrix, &vec![1e-10; count], monitor)?;
+    let qr = SubsetQr::new(matrix, &vec![UNMOVED; count], monitor)?;
     let dependent: Vec<usize> =
         (0..count).filter(|j| qr.pivots.binary_search(j).is_err()).collect();
     let combinations = qr.coefficients(0, &dependent);

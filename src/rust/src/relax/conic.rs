@@ -5,7 +5,7 @@
 //! variable, and the Lagrangian is then minimised exactly, which bounds the node whatever they are.
 
 use super::span::Span;
-use super::{Context, Relaxation, Verdict};
+use super::{Context, Newton, Relaxation, Verdict};
 use crate::conic::{Interval, SelectionProgram, Solution};
 use crate::fit::{Goal, NoFit, Submodel};
 use crate::model::{Branch, Node};
@@ -65,6 +65,10 @@ impl Relaxation for Conic {
             return Ok(verdict);
         }
         let columns = problem.logic.columns_where(|unit| node.choices[unit].is_live());
+        let model = Submodel::with_every_column(problem, columns.clone(), &node.signs, monitor)?;
+        if model.needs_precision() {
+            return Newton.examine(node, &mut None, context);
+        }
         let (slope, unit) =
             (context.chord(node, forced), problem.criterion.loss_per_unit(self.typical_loss));
         let mut costs = vec![0.0; node.choices.len()];
@@ -81,7 +85,6 @@ impl Relaxation for Conic {
             self.typical_loss,
         );
         let solution = selection.program.solve(monitor)?;
-        let model = Submodel::with_every_column(problem, columns.clone(), &node.signs, monitor)?;
         let positions = problem.rules.positions(&columns);
         let mut start = vec![0.0; problem.design.columns()];
         if let Some(solution) = solution.as_ref().filter(|solution| solution.has_converged) {
@@ -99,7 +102,9 @@ impl Relaxation for Conic {
             let least =
                 match tilted.fit(problem, Some(tilted.coordinates(&start)), Goal::EXACT, monitor) {
                     Ok(fit) => fit.bound + unit * prices.constant,
-                    Err(NoFit::Infeasible) => return Ok(Verdict::Pruned),
+                    Err(NoFit::Infeasible) if model.rows.contradictory => {
+                        return Ok(Verdict::Pruned)
+                    }
                     Err(NoFit::Stopped(reason)) => return Err(reason),
                     Err(_) => continue,
                 };

@@ -6,7 +6,7 @@ use crate::model::{Branch, Choice, Node, Problem};
 use crate::presolve::Aliases;
 
 pub struct Context<'a> {
-    pub problem: &'a Problem,
+    pub problem: &'a Problem<'a>,
     pub aliases: &'a Aliases,
     pub evaluator: Evaluator<'a>,
     /// For each size, the largest loss that can matter.
@@ -44,6 +44,13 @@ impl Context<'_> {
                 most
             }
         })
+    }
+
+    /// The largest loss that can matter in `node`, or `own` if that is larger or there is no limit.
+    pub fn level(&self, node: &Node, own: f64) -> f64 {
+        Some(self.ceiling(node, 0, 0.0))
+            .filter(|ceiling| ceiling.is_finite())
+            .map_or(own, |ceiling| ceiling.max(own))
     }
 
     /// The loss that a parameter is worth across the node's sizes. It is zero without a penalty.

@@ -3,6 +3,7 @@
 use super::span::{Dependent, Span};
 use super::Context;
 use crate::model::{Choice, Node};
+use crate::tolerance::CANCELLED;
 
 /// A position in the free basis, or `None` for a dependent column, with its weight in a dependency.
 pub type Member = (Option<usize>, f64);
@@ -71,7 +72,7 @@ impl Span {
             let pattern: Vec<f64> =
                 circuits.iter().map(|weights| weights[position] / proportion).collect();
             let is_same = |other: &[f64]| {
-                other.iter().zip(&pattern).all(|(a, b)| (a - b).abs() <= 1e-11 * a.abs())
+                other.iter().zip(&pattern).all(|(a, b)| (a - b).abs() <= CANCELLED * a.abs())
             };
             match classes.iter_mut().find(|(other, _)| is_same(other)) {
                 Some((_, members)) => members.push((Some(position), proportion)),

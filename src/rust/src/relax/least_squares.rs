@@ -4,17 +4,56 @@ use super::quadratic::Quadratic;
 use super::span::Span;
 use super::tableau::Tableau;
 use super::{Context, Relaxation, Verdict};
+use crate::fit::{NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
-use crate::model::{Choice, Node, NEARLY_DEPENDENT};
+use crate::linalg::{rounded, Matrix};
+use crate::model::{Choice, Node, Rank};
 use crate::monitor::Stopped;
+use crate::tolerance::{BOUND_ERROR, NEARLY_DEPENDENT};
 
 pub struct LeastSquares;
 
+/// The node's loss, lowered by the most that rounding can have added to it in any model there.
 fn factorise(node: &Node, context: &Context) -> Result<Quadratic, Stopped> {
-    let (span, factors) = Span::factorised(node, context)?;
-    let loss = factors.qr.residual(factors.qr.work.columns() - 1);
-    let plain = Tableau::new(loss, &factors.beta, |i, j| factors.inverse[(i, j)]);
+    let problem = context.problem;
+    let in_doubles = Span::factorised(node, context)?.and_then(|(span, factors)| {
+        let level = context.level(node, factors.loss);
+        let error = problem.design.least_squares_error(factors.condition, level);
+        let plain =
+            Tableau::new(factors.loss - error, &factors.beta, |i, j| factors.inverse[(i, j)]);
+        let is_useful = error <= BOUND_ERROR * problem.criterion.loss_per_unit(level);
+        // A perfect fit bounds nothing in any precision.
+        (is_useful || problem.criterion.is_perfect(factors.loss + error)).then_some((span, plain))
+    });
+    let (span, plain) = in_doubles.map_or_else(|| factorise_precisely(node, context), Ok)?;
     Ok(Quadratic { span, plain, perspective: None, slope: None, merits: Vec::new() })
+}
+
+fn factorise_precisely(node: &Node, context: &Context) -> Result<(Span, Tableau), Stopped> {
+    let (problem, monitor) = (context.problem, context.evaluator.monitor);
+    let mut span = Span::precise(node, context)?;
+    let mut columns = problem.logic.columns_where(|unit| node.choices[unit] == Choice::In);
+    columns.extend(&span.basis);
+    let columns = problem.wide_basis(&columns, Rank::Exact, monitor)?;
+    let rank = columns.len();
+    let model = Submodel::of(problem, columns, rank, f64::INFINITY, &[]);
+    let fit = match PreciseModel::new(problem, &model, monitor)?.fit(None, f64::INFINITY) {
+        Err(NoFit::Stopped(reason)) => return Err(reason),
+        outcome => outcome.ok(),
+    };
+    let bound = fit.as_ref().map_or(0.0, |fit| fit.bound);
+    if let Some(fit) =
+        fit.filter(|_| span.fragile.is_none() && model.columns.ends_with(&span.basis))
+    {
+        let (first, root) = (rank - span.basis.len(), fit.hessian.inverse());
+        span.fragile = fit.fragile_position(first, &root).map(|position| model.columns[position]);
+        let free = root.view().subrows(first, rank - first);
+        let inverse = Matrix::product(free, free.transpose());
+        let beta = rounded(&fit.solution()[first..]);
+        return Ok((span, Tableau::new(bound, &beta, |i, j| inverse[(i, j)])));
+    }
+    span.fragile = span.fragile.or(span.basis.last().copied());
+    Ok((span, Tableau::new(bound, &[], |_, _| 0.0)))
 }
 
 impl Relaxation for LeastSquares {
@@ -68,13 +107,15 @@ fn rule_out_last_units(node: &mut Node, context: &Context, forced: usize) -> Res
     let taken = logic.columns_where(|unit| node.choices[unit] == Choice::In);
     let free = logic.columns_where(|unit| node.choices[unit] == Choice::Free);
     let qr = design.factorise(&taken, &free, context.evaluator.monitor)?;
+    let condition = design.condition_of(&taken, &qr);
     let rest = |position: usize| &qr.work.column(position)[qr.rank()..];
     let response = rest(taken.len() + free.len());
     let (loss, mut changed) = (dot(response, response), false);
     for (index, &column) in free.iter().enumerate() {
         let added = rest(taken.len() + index);
         let length = dot(added, added);
-        let least = loss * (1.0 - 1e-12) - dot(added, response).powi(2) / length;
+        let error = design.least_squares_error(condition / length.sqrt(), loss);
+        let least = loss - error - dot(added, response).powi(2) / length;
         if length > NEARLY_DEPENDENT.powi(2) && least > context.limits[forced + 1] {
             node.choices[logic.unit_of[column]] = Choice::Out;
             changed = true;

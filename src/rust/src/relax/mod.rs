@@ -4,6 +4,7 @@ mod conic;
 mod context;
 mod coordinates;
 mod dependencies;
+mod fitted;
 mod least_squares;
 mod newton;
 mod perspective;

@@ -3,31 +3,23 @@
 //! The fit's quadratic model says cheaply what a bound could achieve. Only when that is something
 //! are the rows read again, to prove it.
 
+use super::fitted::Fitted;
 use super::proof::Proof;
 use super::quadratic::Quadratic;
 use super::span::{Span, Step};
 use super::tableau::Tableau;
 use super::{Context, Relaxation, Verdict};
-use crate::fit::{inner_products, Fit, Goal, NoFit, Submodel};
-use crate::kernels::axpy;
-use crate::linalg::{Cholesky, Matrix};
-use crate::model::{Branch, Choice, Family, Node, Sign};
+use crate::fit::{Goal, NoFit, Submodel};
+use crate::linalg::Matrix;
+use crate::model::{Branch, Choice, Family, Node, Rank};
 use crate::monitor::Stopped;
+use crate::tolerance::BINDING;
 use std::sync::Arc;
 
 pub struct Newton;
 
 /// How closely a node's loss is worth knowing, in units of the criterion.
 const FIT_GAP: f64 = 0.02;
-
-/// The fit of a node's largest model, which serves its descendants until one drops a column.
-struct Fitted {
-    model: Submodel,
-    fit: Fit,
-    signs: Vec<Sign>,
-    /// The design's coefficients after the fit's step.
-    solution: Vec<f64>,
-}
 
 #[derive(Clone)]
 pub struct State {
@@ -42,46 +34,6 @@ pub struct State {
     relief: Arc<[f64]>,
 }
 
-impl Fitted {
-    /// The gradient of each of `columns`' coefficients, in the model's coordinates.
-    fn gradients(&self, columns: &[usize]) -> Matrix {
-        let count = self.model.columns.len();
-        let mut gradients = Matrix::zeros(count, columns.len());
-        for (index, column) in columns.iter().enumerate() {
-            let unit = self.model.columns.iter().map(|own| f64::from(own == column)).collect();
-            gradients.column_mut(index).copy_from_slice(&self.model.pull_back(unit));
-        }
-        gradients
-    }
-
-    /// The quadratic model's estimate of the coefficients once those of `columns` are zero.
-    fn without(&self, columns: &[usize], context: &Context) -> Vec<f64> {
-        let gradients = self.gradients(columns);
-        let solved = self.fit.metric.hessian.solve_matrix(gradients.clone());
-        let block = Matrix::product(gradients.view().transpose(), solved.view());
-        let mut coordinates = self.fit.solution();
-        if let Some(block) = Cholesky::new(block) {
-            let multipliers = block.solve(&gradients.transposed_times(&coordinates));
-            axpy(&mut coordinates, -1.0, &solved.times(&multipliers));
-        }
-        self.model.coefficients(&context.problem.design, &coordinates)
-    }
-
-    /// The coefficients of another model that come nearest to this fit, in its weights.
-    fn projected(&self, model: &Submodel, context: &Context) -> Vec<f64> {
-        let design = &context.problem.design;
-        let (data, weight) = (model.data(design), &self.fit.metric.weight);
-        let gram = Matrix::interruptible_gram(&data, weight, context.evaluator.monitor).ok();
-        let Some(hessian) = gram.and_then(Cholesky::new) else {
-            return self.solution.clone();
-        };
-        let pull: Vec<f64> = (0..weight.len())
-            .map(|i| weight[i] * (self.fit.eta[i] - design.likelihood.offset[i]))
-            .collect();
-        model.coefficients(design, &hessian.solve(&inner_products(&data, &pull)))
-    }
-}
-
 impl State {
     fn follow(&mut self, node: &Node, context: &Context) -> Result<(), Stopped> {
         let note = |step: Step| self.is_current &= matches!(step, Step::Keep(_));
@@ -92,7 +44,8 @@ impl State {
         let is_live =
             |&column: &usize| node.choices[context.problem.logic.unit_of[column]].is_live();
         let is_own = |fitted: &Arc<Fitted>| {
-            fitted.signs == node.signs && fitted.model.columns.iter().all(is_live)
+            fitted.model.signs.as_ref() == Some(&node.signs)
+                && fitted.model.columns.iter().all(is_live)
         };
         self.is_current &= self.fitted.as_ref().is_some_and(is_own);
         Ok(())
@@ -103,29 +56,13 @@ impl State {
         let mut columns = problem.logic.columns_where(|unit| node.choices[unit] == Choice::In);
         columns.extend(&self.span.basis);
         columns.extend(self.span.circuits().map(|(column, _)| column));
-        let model = Submodel::new(problem, columns, &node.signs, monitor)?;
-        let start = self.fitted.take().map(|parent| {
-            let mut start = parent.solution.clone();
-            let gone: Vec<usize> = parent
-                .model
-                .columns
-                .iter()
-                .copied()
-                .filter(|column| !model.columns.contains(column))
-                .collect();
-            if model.columns.iter().any(|column| !parent.model.columns.contains(column)) {
-                return parent.projected(&model, context);
-            }
-            if !gone.is_empty() {
-                start = parent.without(&gone, context);
-            }
-            start
-        });
+        let model = Submodel::new(problem, columns, &node.signs, Rank::Exact, monitor)?;
         let cutoff = context.ceiling(node, forced, 0.0);
-        let gap = FIT_GAP * problem.criterion.loss_per_unit(0.0);
-        let fit = context.evaluator.fit(&model, start.as_deref(), Goal { cutoff, gap })?;
-        let solution = model.coefficients(&problem.design, &fit.solution());
-        self.fitted = Some(Arc::new(Fitted { model, fit, signs: node.signs.clone(), solution }));
+        let goal = Goal { cutoff, gap: FIT_GAP * problem.criterion.loss_per_unit(0.0) };
+        let parent = self.fitted.take();
+        let fitted = Fitted::new(model, parent.as_deref(), goal, node, context)?;
+        self.span.fragile = self.span.fragile.or(fitted.fragile);
+        self.fitted = Some(Arc::new(fitted));
         self.is_current = true;
         Ok(())
     }
@@ -181,11 +118,9 @@ impl Relaxation for Newton {
         if let Some(verdict) = span.settle(node, context) {
             return Ok(sign_split.unwrap_or(verdict));
         }
-        if span.has_dependents()
-            && !span
-                .basis
-                .iter()
-                .all(|column| fitted.model.columns[..fitted.model.rank].contains(column))
+        let independent = &fitted.model.columns[..fitted.model.rank];
+        if !problem.design.is_regular()
+            && !span.basis.iter().all(|column| independent.contains(column))
         {
             // At the very edge of the tolerance, the fit's factorisation can disagree with the span's.
             return Ok(Context::split_blindly(node));
@@ -243,8 +178,9 @@ fn split_on_sign(fitted: &Fitted, node: &Node, context: &Context) -> Option<Verd
     let problem = context.problem;
     let is_taken =
         |&(column, _): &(usize, f64)| node.choices[problem.logic.unit_of[column]] != Choice::Free;
-    let is_ripe = |&(group, ..): &(usize, f64, bool)| {
-        problem.rules.groups[group][0].iter().flat_map(|row| &row.terms).all(is_taken)
+    let is_ripe = |&(group, distance, _): &(usize, f64, bool)| {
+        distance > BINDING
+            && problem.rules.groups[group][0].iter().flat_map(|row| &row.terms).all(is_taken)
     };
     let worst = problem
         .rules

@@ -12,6 +12,7 @@ use super::{Context, Verdict};
 use crate::kernels::{axpy, dot};
 use crate::model::{Choice, Node};
 use crate::monitor::Monitor;
+use crate::tolerance::UPDATE_ERROR;
 
 /// The weight of the barrier, in parameters. Less gives a stronger bound in the end, but a slower
 /// ascent, and less for a child to start from.
@@ -94,7 +95,7 @@ impl Perspective {
 
     /// The bound, less an allowance for the rounding in many updates.
     pub fn value(&self) -> f64 {
-        self.tableau.value - 1e-3 * self.slope
+        self.tableau.value - UPDATE_ERROR * self.slope
     }
 
     #[inline]
@@ -170,7 +171,7 @@ impl Perspective {
             if self.charges.iter().all(|charge| charge.limit.is_infinite()) { 2.0 } else { 1.0 };
         let (value, slope) = (self.value(), self.slope);
         let best_scale = |size: usize| {
-            let scale = lift / (curve + slope * (size - forced) as f64).max(1e-300);
+            let scale = lift / (curve + slope * (size - forced) as f64).max(f64::MIN_POSITIVE);
             if scale < 0.5 {
                 0.5
             } else if scale < most {

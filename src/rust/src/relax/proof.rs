@@ -7,7 +7,7 @@ use super::tableau::Tableau;
 use super::{Context, Verdict};
 use crate::fit::{Directions, Fit, Metric, Submodel};
 use crate::kernels::axpy;
-use crate::linalg::{Cholesky, Matrix};
+use crate::linalg::{Cholesky, Factor, Matrix};
 use crate::model::{Choice, Node};
 use crate::monitor::Stopped;
 use std::sync::Arc;

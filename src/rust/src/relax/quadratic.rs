@@ -6,7 +6,8 @@ use super::perspective::Perspective;
 use super::span::Span;
 use super::tableau::Tableau;
 use super::{Context, Verdict};
-use crate::model::{Choice, Node, NEARLY_DEPENDENT};
+use crate::model::{Choice, Node};
+use crate::tolerance::NEARLY_DEPENDENT;
 
 #[derive(Clone)]
 pub struct Quadratic {

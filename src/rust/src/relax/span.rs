@@ -1,9 +1,13 @@
 //! The column space of a node's largest model, kept up to date as units are decided.
 
 use super::{Context, Verdict};
-use crate::linalg::{Matrix, SubsetQr};
-use crate::model::{Branch, Choice, Node, Problem, NEARLY_DEPENDENT};
+use crate::linalg::Matrix;
+use crate::model::{Branch, Choice, Node, Problem, Rank};
 use crate::monitor::Stopped;
+use crate::tolerance::{
+    CANCELLED, EXACT_SHARE, LARGEST_GROWTH, NEARLY_CANCELLED, NEARLY_DEPENDENT, SLIGHT_PART,
+    TRUSTED_CONDITION,
+};
 
 /// A change to the free basis. After `Keep` and `Drop`, the last column takes the position.
 #[derive(Clone, Copy)]
@@ -28,16 +32,19 @@ pub struct Span {
     /// Free columns that, with the forced ones, are a basis.
     pub basis: Vec<usize>,
     pub(super) dependents: Vec<Dependent>,
+    /// The rank of the forced columns is at least this, and at most `uncounted` more.
     forced_rank: usize,
+    uncounted: usize,
     /// A column so nearly dependent that nothing but the node's own loss can be trusted.
     pub fragile: Option<usize>,
     /// How much the exchanges so far may have magnified rounding errors.
     growth: f64,
 }
 
-/// The factorisation behind a new span. Its right-hand sides are the ghosts and the response.
+/// Least squares on a new span, in its free coefficients.
 pub struct Factors {
-    pub qr: SubsetQr,
+    pub loss: f64,
+    pub condition: f64,
     pub beta: Vec<f64>,
     pub inverse: Matrix,
 }
@@ -54,6 +61,7 @@ impl Span {
             basis: with(Choice::Free),
             dependents: Vec::new(),
             forced_rank: with(Choice::In).len(),
+            uncounted: 0,
             fragile: None,
             growth: 1.0,
         }
@@ -63,10 +71,53 @@ impl Span {
         if context.problem.design.is_regular() {
             return Ok(Self::regular(context.problem, node));
         }
-        Ok(Self::factorised(node, context)?.0)
+        Self::factorised(node, context)?
+            .map_or_else(|| Self::precise(node, context), |(span, _)| Ok(span))
     }
 
-    pub fn factorised(node: &Node, context: &Context) -> Result<(Self, Factors), Stopped> {
+    /// The span of a node whose ranks doubles cannot decide.
+    ///
+    /// Taking a column away only moves the later ones further from a span. So if every free column
+    /// is independent in the largest model, and the same forced ones are as in the smallest, that
+    /// holds in every model between. Otherwise only a range of sizes is known, and the node is split.
+    pub fn precise(node: &Node, context: &Context) -> Result<Self, Stopped> {
+        let (problem, monitor) = (context.problem, context.evaluator.monitor);
+        let with =
+            |wanted: Choice| problem.logic.columns_where(|unit| node.choices[unit] == wanted);
+        let (forced, free) = (with(Choice::In), with(Choice::Free));
+        let live = problem.logic.columns_where(|unit| node.choices[unit].is_live());
+        let mut expected = problem.wide_basis(&forced, Rank::Tolerant, monitor)?;
+        let mut span = Self { forced_rank: expected.len(), ..Self::regular(problem, node) };
+        expected.extend(&free);
+        expected.sort_unstable();
+        if problem.wide_basis(&live, Rank::Tolerant, monitor)? == expected {
+            return Ok(span);
+        }
+        let is_certain =
+            |(j, (multiple, _)): &(&usize, (f64, bool))| *multiple > 1.0 && forced.contains(j);
+        span.forced_rank = live
+            .iter()
+            .zip(problem.pivots(&live, Rank::Exact, monitor)?)
+            .filter(is_certain)
+            .count();
+        span.uncounted = forced.len() - span.forced_rank;
+        // A loose dependency goes first. Without it, doubles may cope with the exact ones.
+        let urgency = |multiple: f64| {
+            if (EXACT_SHARE..1.0).contains(&multiple) {
+                0.0
+            } else {
+                multiple + f64::MIN_POSITIVE
+            }
+        };
+        let pivots = problem.pivots(&[&forced[..], &free].concat(), Rank::Tolerant, monitor)?;
+        let urgencies = pivots[forced.len()..].iter().map(|pivot| urgency(pivot.0));
+        span.fragile =
+            free.iter().zip(urgencies).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(&j, _)| j);
+        Ok(span)
+    }
+
+    /// The span by a factorisation in doubles, or `None` if that cannot be trusted.
+    pub fn factorised(node: &Node, context: &Context) -> Result<Option<(Self, Factors)>, Stopped> {
         let (design, logic) = (&context.problem.design, &context.problem.logic);
         let mut columns = logic.columns_where(|unit| node.choices[unit] == Choice::In);
         let forced = columns.len();
@@ -75,6 +126,11 @@ impl Span {
             node.choices[unit] == Choice::Out && context.aliases.is_swappable(unit)
         });
         let qr = design.factorise(&columns, &ghosts, context.evaluator.monitor)?;
+        let condition =
+            if design.is_regular() { design.condition } else { design.condition_of(&columns, &qr) };
+        if condition > TRUSTED_CONDITION {
+            return Ok(None);
+        }
         let forced_rank = qr.pivots.partition_point(|&position| position < forced);
         let basis: Vec<usize> =
             qr.pivots[forced_rank..].iter().map(|&position| columns[position]).collect();
@@ -103,16 +159,17 @@ impl Span {
                 let apart = weight.abs() * distance(j);
                 if apart <= design.tolerances[column].max(design.tolerances[basis[j]]) {
                     *weight = 0.0;
-                } else if apart < 1e-8 {
+                } else if apart < SLIGHT_PART {
                     fragile = fragile.or(Some(basis[j]));
                 }
             }
             dependents.push(Dependent { column, weights, is_ghost: position >= live });
         }
-        Ok((
-            Self { basis, dependents, forced_rank, fragile, growth: 1.0 },
-            Factors { qr, beta, inverse },
-        ))
+        let loss = qr.residual(columns.len());
+        Ok(Some((
+            Self { basis, dependents, forced_rank, uncounted: 0, fragile, growth: 1.0 },
+            Factors { loss, beta, inverse, condition },
+        )))
     }
 
     pub fn bytes(&self) -> usize {
@@ -217,7 +274,7 @@ impl Span {
         let pivot = entering.weights[position];
         self.growth *= entering.weights.iter().fold(1.0_f64, |most, weight| most.max(weight.abs()))
             / pivot.abs();
-        if self.growth > 1e3 {
+        if self.growth > LARGEST_GROWTH {
             return Err(Stale);
         }
         follow(Step::Exchange(position, &entering.weights));
@@ -231,9 +288,9 @@ impl Span {
             let share = dependent.weights[position] / pivot;
             for (weight, other) in dependent.weights.iter_mut().zip(&entering.weights) {
                 let difference = *weight - share * other;
-                if difference.abs() > 1e-7 * weight.abs() {
+                if difference.abs() > NEARLY_CANCELLED * weight.abs() {
                     *weight = difference;
-                } else if difference.abs() <= 1e-11 * weight.abs() {
+                } else if difference.abs() <= CANCELLED * weight.abs() {
                     *weight = 0.0;
                 } else {
                     return Err(Stale);
@@ -260,7 +317,7 @@ impl Span {
         if logic.is_capped {
             added = added.min(logic.room(&node.choices)?);
         }
-        node.sizes = (node.sizes.0.max(forced), node.sizes.1.min(forced + added));
+        node.sizes = (node.sizes.0.max(forced), node.sizes.1.min(forced + self.uncounted + added));
         (node.sizes.0 <= node.sizes.1).then_some(forced)
     }
 

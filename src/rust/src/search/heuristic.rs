@@ -18,7 +18,15 @@ impl Tree<'_> {
         let problem = self.solver.problem;
         self.solver.known.aliases.make_canonical(problem, &mut selected, evaluator.monitor)?;
         // With sign groups, a selection that is held may come again with better signs.
-        if !problem.logic.allows(&selected)
+        if !self
+            .solver
+            .known
+            .root
+            .forced()
+            .iter()
+            .zip(&selected)
+            .all(|(&forced, &taken)| taken || !forced)
+            || !problem.logic.allows(&selected)
             || signs.is_empty() && locked(&self.incumbents).holds(&selected)
         {
             return Ok(false);
@@ -29,9 +37,10 @@ impl Tree<'_> {
                 Err(NoFit::Stopped(reason)) => return Err(reason),
                 Err(_) => return Ok(false),
             };
-            let broken: Vec<_> = problem.rules.broken_groups(&signs, &model.coefficients).collect();
+            let broken: Vec<_> =
+                problem.rules.broken_groups(&signs, &model.estimate.coefficients).collect();
             if broken.is_empty() {
-                return Ok(self.offer(model));
+                return self.offer(evaluator, model);
             }
             for (group, _, positive) in broken {
                 signs[group] = if positive { Sign::Positive } else { Sign::Negative };
@@ -53,8 +62,10 @@ impl Tree<'_> {
             }
         }
         for _ in 0..8 {
-            let best =
-                locked(&self.incumbents).models.first().map(|best| best.coefficients.clone());
+            let best = locked(&self.incumbents)
+                .models
+                .first()
+                .map(|best| best.estimate.coefficients.clone());
             let expansion = Expansion::at(
                 problem,
                 &best.unwrap_or_else(|| vec![0.0; design.columns()]),
@@ -95,6 +106,6 @@ impl Tree<'_> {
             has_found |= self.try_model(evaluator, model, root.signs.clone())?;
             monitor.check()?;
         }
-        Ok(has_found)
+        monitor.check().map(|()| has_found)
     }
 }

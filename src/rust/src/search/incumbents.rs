@@ -1,8 +1,9 @@
 //! The best models found so far, in an order that does not depend on when each was found.
 
 use crate::fit::Candidate;
-use crate::model::{Problem, TOLERANCE};
+use crate::model::Problem;
 use crate::monitor::Monitor;
+use crate::tolerance::{OPTIMALITY, PRUNING_MARGIN, RELATIVE, SAME_FIT, TIE};
 use std::cmp::Ordering;
 
 /// The best `count` models, of those within `delta` of the best.
@@ -13,18 +14,11 @@ pub struct Wanted {
 }
 
 pub struct Incumbents<'a> {
-    problem: &'a Problem,
+    problem: &'a Problem<'a>,
     wanted: Wanted,
     /// Best first.
     pub models: Vec<Candidate>,
 }
-
-/// Values are compared on a grid of this width, so that rounding does not break a tie.
-const GRID: f64 = TOLERANCE / 4.0;
-
-/// Nodes are searched until their bound is this far above the last model wanted. That is room
-/// for rounding in the bounds, and it lets every tie be seen.
-const MARGIN: f64 = 100.0 * TOLERANCE;
 
 impl<'a> Incumbents<'a> {
     pub fn new(problem: &'a Problem, wanted: Wanted) -> Self {
@@ -45,7 +39,7 @@ impl<'a> Incumbents<'a> {
                 .map(|(unit, &taken)| unit.width * usize::from(taken))
                 .sum(),
         };
-        let cell = |model: &Candidate| (model.value / GRID).round() + 0.0;
+        let cell = |model: &Candidate| (model.value / TIE).round() + 0.0;
         cell(a)
             .total_cmp(&cell(b))
             .then_with(|| width(a).cmp(&width(b)))
@@ -65,7 +59,7 @@ impl<'a> Incumbents<'a> {
     /// The score beyond which nothing need be searched.
     pub fn cutoff(&self) -> f64 {
         let worst = self.worst_wanted();
-        self.problem.criterion.score_of(worst + MARGIN + 1e-11 * worst.abs())
+        self.problem.criterion.score_of(worst + PRUNING_MARGIN + RELATIVE * worst.abs())
     }
 
     /// Without a penalty, ties can be too many to visit. This is the score from which a node can
@@ -73,44 +67,50 @@ impl<'a> Incumbents<'a> {
     pub fn tie_to_beat(&self) -> Option<(f64, Vec<bool>)> {
         let last =
             self.models.get(self.wanted.count - 1).filter(|_| self.problem.criterion.is_flat)?;
-        Some((
-            self.problem.criterion.score_of(((last.value / GRID).round() - 0.5) * GRID),
-            last.selected.clone(),
-        ))
+        Some((self.problem.criterion.score_of(last.value - 2.0 * TIE), last.selected.clone()))
     }
 
     pub fn holds(&self, selected: &[bool]) -> bool {
         self.models.iter().any(|model| model.selected == selected)
     }
 
-    fn have_one_span(&self, a: &Candidate, b: &Candidate) -> bool {
-        let problem = self.problem;
-        if problem.design.dependent.is_empty()
-            || !problem.rules.is_empty()
-            || a.basis.len() != b.basis.len()
-            || (a.value - b.value).abs() > TOLERANCE
+    /// Whether it holds that model, with nothing lost to rounding.
+    pub fn holds_in_full(&self, selected: &[bool]) -> bool {
+        self.models
+            .iter()
+            .any(|model| model.selected == selected && model.estimate.unattained.is_none())
+    }
+
+    /// Whether two models of one value have the same span or the same coefficients.
+    fn are_one_fit(&self, a: &Candidate, b: &Candidate) -> bool {
+        let (problem, rank) = (self.problem, a.estimate.basis.len());
+        if rank != b.estimate.basis.len()
+            || (a.value - b.value).abs() > OPTIMALITY + RELATIVE * a.value.abs()
         {
             return false;
         }
+        let agree = |(a, b): (&f64, &f64)| (a - b).abs() <= SAME_FIT * (1.0 + a.abs());
+        if !problem.rules.is_empty()
+            && a.estimate.coefficients.iter().zip(&b.estimate.coefficients).all(agree)
+        {
+            return true;
+        }
         let both = problem.logic.columns_where(|unit| a.selected[unit] || b.selected[unit]);
-        problem
-            .design
-            .factorise(&both, &[], &Monitor::default())
-            .is_ok_and(|qr| qr.rank() == a.basis.len())
+        !problem.design.dependent.is_empty() && problem.rank(&both, &Monitor::default()) == Ok(rank)
     }
 
     /// Takes `model` if it is wanted and is not a worse form of one that is held.
     pub fn offer(&mut self, model: Candidate) -> bool {
         if model.value.is_nan()
             || model.value == f64::INFINITY
-            || model.value > self.worst_wanted() + TOLERANCE
+            || model.value > self.worst_wanted() + OPTIMALITY
         {
             return false;
         }
         let twin = self
             .models
             .iter()
-            .position(|held| held.selected == model.selected || self.have_one_span(held, &model));
+            .position(|held| held.selected == model.selected || self.are_one_fit(held, &model));
         match twin {
             Some(twin) if self.order(&self.models[twin], &model).is_le() => return false,
             Some(twin) => drop(self.models.remove(twin)),
@@ -118,7 +118,7 @@ impl<'a> Incumbents<'a> {
         }
         let place = self.models.partition_point(|held| self.order(held, &model).is_lt());
         self.models.insert(place, model);
-        let furthest = self.best_value() + self.wanted.delta + GRID;
+        let furthest = self.best_value() + self.wanted.delta + TIE;
         let kept = self.models.partition_point(|held| held.value <= furthest);
         self.models.truncate(kept.min(self.wanted.count));
         place < self.wanted.count

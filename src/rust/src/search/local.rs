@@ -3,19 +3,25 @@
 use super::sweep::Sweep;
 use crate::fit::Expansion;
 use crate::model::{Choice, Node, Problem};
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, Stopped};
 use crate::random::Random;
+use crate::tolerance::LOGIC;
 
 /// A walk that switches one unit at a time, always by the best move that is not a recent one.
 struct Walk<'a> {
-    problem: &'a Problem,
+    problem: &'a Problem<'a>,
     sweep: Sweep<'a>,
     activities: Vec<f64>,
     width: usize,
 }
 
 impl<'a> Walk<'a> {
-    fn new(problem: &'a Problem, expansion: &Expansion, start: &[bool], monitor: &Monitor) -> Self {
+    fn new(
+        problem: &'a Problem,
+        expansion: &Expansion,
+        start: &[bool],
+        monitor: &Monitor,
+    ) -> Result<Self, Stopped> {
         let logic = &problem.logic;
         let mut walk = Self {
             problem,
@@ -23,10 +29,11 @@ impl<'a> Walk<'a> {
             activities: vec![0.0; logic.rows.len()],
             width: 0,
         };
-        (0..start.len())
-            .filter(|&unit| start[unit] && monitor.check().is_ok())
-            .for_each(|unit| walk.switch(unit));
-        walk
+        for unit in (0..start.len()).filter(|&unit| start[unit]) {
+            monitor.check()?;
+            walk.switch(unit);
+        }
+        Ok(walk)
     }
 
     fn direction(&self, unit: usize) -> f64 {
@@ -71,7 +78,7 @@ impl<'a> Walk<'a> {
                 .rows
                 .iter()
                 .zip(&self.activities)
-                .all(|(row, activity)| *activity <= row.limit + 1e-9)
+                .all(|(row, activity)| *activity <= row.limit + LOGIC)
     }
 
     fn score(&self, (loss, size): (f64, usize)) -> f64 {
@@ -92,7 +99,7 @@ pub fn explore(
     let free: Vec<usize> =
         (0..start.len()).filter(|&unit| root.choices[unit] == Choice::Free).collect();
     let mut found: Vec<(f64, Vec<bool>)> = Vec::new();
-    let mut walk = Walk::new(problem, expansion, start, monitor);
+    let Ok(mut walk) = Walk::new(problem, expansion, start, monitor) else { return Vec::new() };
     let mut frozen_until = vec![0; start.len()];
     for step in 0..=moves {
         let score = walk.score((walk.sweep.loss(), walk.sweep.size));
@@ -111,12 +118,9 @@ pub fn explore(
         let best = found.first().map_or(f64::INFINITY, |(score, _)| *score);
         if step > 0 && step % (100 + 4 * free.len()) == 0 {
             // Starting afresh near the best model sheds rounding error and leaves a cycle.
-            walk = Walk::new(
-                problem,
-                expansion,
-                found.first().map_or(start, |(_, model)| model),
-                monitor,
-            );
+            let best = found.first().map_or(start, |(_, model)| model);
+            let Ok(fresh) = Walk::new(problem, expansion, best, monitor) else { break };
+            walk = fresh;
             for _ in 0..random.below(free.len() / 2 + 1) {
                 let unit = free[random.below(free.len())];
                 if walk.added_violation(unit) <= 0.0

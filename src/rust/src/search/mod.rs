@@ -3,13 +3,16 @@
 mod heuristic;
 mod incumbents;
 mod local;
+mod outcome;
 mod process;
 mod queue;
 mod solver;
 mod sweep;
 mod tree;
+mod trim;
 mod watch;
 
 pub use incumbents::Wanted;
-pub use solver::{Method, Options, Outcome, Solver, Start, Status};
+pub use outcome::{Outcome, Status, Suspects};
+pub use solver::{Method, Options, Solver, Start};
 pub use watch::Watched;

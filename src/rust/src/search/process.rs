@@ -22,7 +22,7 @@ impl Tree<'_> {
             if node.is_decided()
                 && node.signs.is_empty()
                 && R::FITS_LEAVES
-                && locked(&self.incumbents).holds(&node.forced())
+                && locked(&self.incumbents).holds_in_full(&node.forced())
             {
                 return Ok(None);
             }
@@ -47,7 +47,7 @@ impl Tree<'_> {
             return false;
         }
         // Without a penalty, a unit that breaks no rule can only help.
-        if self.solver.problem.criterion.is_flat && self.options.wanted.count == 1 {
+        if self.takes_all_it_can() {
             let free_width: usize = (0..choices.len())
                 .filter(|&unit| choices[unit] == Choice::Free)
                 .map(|unit| logic.units[unit].width)
@@ -80,18 +80,33 @@ impl Tree<'_> {
     fn close_leaf(&self, node: &Node, view: &View) -> Result<Option<Branch>, Stopped> {
         let (problem, mut selected) = (self.solver.problem, node.forced());
         self.solver.known.aliases.make_canonical(problem, &mut selected, self.solver.monitor)?;
-        match view.context.evaluator.evaluate(&selected, &node.signs) {
-            Ok(model) if problem.criterion.score(model.loss, model.size) > view.cutoff => {}
-            Ok(model) => match problem.rules.worst_group(&node.signs, &model.coefficients) {
-                Some((group, positive_first)) => {
-                    return Ok(Some(Branch::Sign { group, positive_first }))
-                }
-                None => drop(self.offer(model)),
-            },
+        let leave_open = |bound: f64| {
+            locked(&self.unresolved).push(Node { bound: node.bound.max(bound), ..node.clone() });
+        };
+        let model = match view.context.evaluator.evaluate(&selected, &node.signs) {
+            Ok(model) => model,
             Err(NoFit::Stopped(reason)) => return Err(reason),
-            Err(NoFit::Unstable) => locked(&self.unresolved).push(node.clone()),
-            Err(NoFit::Infeasible | NoFit::AboveCutoff) => {}
+            Err(NoFit::Infeasible | NoFit::AboveCutoff) => return Ok(None),
+            Err(NoFit::Unstable) => {
+                leave_open(node.bound);
+                return Ok(None);
+            }
+        };
+        let estimate = &model.estimate;
+        let least =
+            problem.criterion.score(estimate.unattained.unwrap_or(estimate.loss), model.size);
+        if least > view.cutoff {
+            return Ok(None);
         }
+        if let Some((group, positive_first)) =
+            problem.rules.worst_group(&node.signs, &estimate.coefficients)
+        {
+            return Ok(Some(Branch::Sign { group, positive_first }));
+        }
+        if estimate.unattained.is_some() {
+            leave_open(least);
+        }
+        self.offer(view.context.evaluator, model)?;
         Ok(None)
     }
 }

@@ -1,11 +1,11 @@
 //! A whole solve: presolve, local search, the tree, and what came of them.
 
 use super::tree::Tree;
-use super::{Wanted, Watched};
-use crate::fit::{Candidate, Evaluator, Goal, NoFit, Submodel};
-use crate::model::{Node, Problem, Sign, TOLERANCE};
+use super::{Outcome, Wanted, Watched};
+use crate::fit::{Candidate, Evaluator, NoFit, Submodel};
+use crate::model::{Node, Problem, Rank, Sign};
 use crate::monitor::{locked, Monitor, Stopped};
-use crate::presolve::{find_separation, tighten, Presolved, Separation};
+use crate::presolve::{examine_separation, tighten, Presolved, Separation};
 use crate::relax::{Conic, LeastSquares, Newton};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,27 +56,6 @@ pub struct Start {
     pub nodes: Option<Vec<Node>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Status {
-    Optimal,
-    Infeasible,
-    /// Every open node is within the gap allowed.
-    GapLimit,
-    /// A model that might be better could not be fitted.
-    Numerical,
-    Stopped(Stopped),
-}
-
-pub struct Outcome {
-    pub status: Status,
-    /// Best first.
-    pub models: Vec<Candidate>,
-    /// No model has a value below this.
-    pub bound: f64,
-    /// Lowest bound first.
-    pub open: Vec<Node>,
-}
-
 impl From<Outcome> for Start {
     fn from(outcome: Outcome) -> Self {
         Self {
@@ -88,7 +67,7 @@ impl From<Outcome> for Start {
 
 #[derive(Clone, Copy)]
 pub struct Solver<'a> {
-    pub problem: &'a Problem,
+    pub problem: &'a Problem<'a>,
     pub known: &'a Presolved,
     pub monitor: &'a Monitor,
 }
@@ -104,9 +83,16 @@ impl Solver<'_> {
 
     pub fn solve(&self, options: &Options, start: Start) -> Outcome {
         let (problem, tree) = (self.problem, Tree::new(self, options));
+        // Earlier work is never lost to a limit.
+        let unwatched = Monitor::default();
+        for (selected, signs) in start.models {
+            let evaluator = Evaluator { monitor: &unwatched, ..self.evaluator() };
+            tree.try_model(evaluator, selected, signs).expect("nothing stops this monitor");
+        }
         let is_fresh = start.nodes.is_none();
         let mut open = start.nodes.unwrap_or_else(|| vec![self.known.root.clone()]);
-        let prepared = self.find_first_models(&tree, start.models, is_fresh).and_then(|()| {
+        let first_models = if is_fresh { self.find_first_models(&tree) } else { Ok(()) };
+        let prepared = first_models.and_then(|()| {
             tree.report(open.iter().map(|node| node.bound).fold(f64::INFINITY, f64::min));
             (options.method == Method::Conic)
                 .then(|| self.conic(&tree, options, &mut open, is_fresh))
@@ -118,60 +104,25 @@ impl Solver<'_> {
             Ok(None) => open = tree.search(&Newton, open),
             Err(_) => {}
         }
-        let mut incumbents = locked(&tree.incumbents);
-        let is_finished = open.is_empty();
-        open.extend(
-            locked(&tree.unresolved).drain(..).filter(|node| node.bound <= incumbents.cutoff()),
-        );
-        open.sort_by(|a, b| a.bound.total_cmp(&b.bound));
-        let lowest = problem.criterion.value(open.first().map_or(f64::INFINITY, |node| node.bound));
-        let status = match self.monitor.check() {
-            Err(reason @ (Stopped::Interrupted | Stopped::PerfectFit)) => Status::Stopped(reason),
-            _ if open.is_empty() && incumbents.models.is_empty() => Status::Infeasible,
-            _ if open.is_empty() => Status::Optimal,
-            _ if is_finished && lowest >= incumbents.worst_wanted() - TOLERANCE => Status::Optimal,
-            _ if is_finished => Status::Numerical,
-            Err(reason) => Status::Stopped(reason),
-            Ok(()) => Status::GapLimit,
-        };
-        if status == Status::Optimal {
-            open.clear();
-        }
-        Outcome {
-            status,
-            bound: lowest.min(incumbents.best_value()),
-            models: std::mem::take(&mut incumbents.models),
-            open,
-        }
+        Outcome::of(&tree, open)
     }
 
-    fn find_first_models(
-        &self,
-        tree: &Tree,
-        known: Vec<(Vec<bool>, Vec<Sign>)>,
-        is_fresh: bool,
-    ) -> Result<(), Stopped> {
-        // Earlier work is never lost to a limit, and there is always some model to return.
-        let unwatched = Monitor::default();
-        let evaluator = Evaluator { monitor: &unwatched, ..self.evaluator() };
-        for (selected, signs) in known {
-            tree.try_model(evaluator, selected, signs)?;
+    fn find_first_models(&self, tree: &Tree) -> Result<(), Stopped> {
+        let mut smallest = self.known.root.clone();
+        self.problem.logic.propagate(&mut smallest.choices);
+        // There is always some model to return, whatever the limit.
+        let evaluator =
+            Evaluator { problem: self.problem, centre: None, monitor: &Monitor::default() };
+        tree.try_model(evaluator, smallest.forced(), smallest.signs.clone())?;
+        let units = self.known.root.choices.len();
+        if units > 300 {
+            // Steps are slow here, so an early limit should find something already fitted.
+            tree.walk(50, 0)?;
         }
-        if is_fresh {
-            let mut smallest = self.known.root.clone();
-            self.problem.logic.propagate(&mut smallest.choices);
-            let evaluator = Evaluator { centre: None, ..evaluator };
-            tree.try_model(evaluator, smallest.forced(), smallest.signs.clone())?;
-            let units = self.known.root.choices.len();
-            if units > 300 {
-                // Steps are slow here, so an early limit should find something already fitted.
-                tree.walk(50, 0)?;
-            }
-            tree.walk(2 * units + 5, 0)?;
-            if self.known.fits_perfectly {
-                let largest = smallest.choices.iter().map(|choice| choice.is_live());
-                tree.try_model(self.evaluator(), largest.collect(), smallest.signs)?;
-            }
+        tree.walk(2 * units + 5, 0)?;
+        if self.known.fits_perfectly {
+            let largest = smallest.choices.iter().map(|choice| choice.is_live());
+            tree.try_model(self.evaluator(), largest.collect(), smallest.signs)?;
         }
         Ok(())
     }
@@ -186,7 +137,7 @@ impl Solver<'_> {
     ) -> Result<Conic, Stopped> {
         let (cutoff, typical_loss) = {
             let incumbents = locked(&tree.incumbents);
-            (incumbents.cutoff(), incumbents.models.first().map_or(1.0, |best| best.loss))
+            (incumbents.cutoff(), incumbents.models.first().map_or(1.0, |best| best.estimate.loss))
         };
         let (root, intervals) = options.on_threads(|| self.tightened_root(cutoff))?;
         if is_fresh {
@@ -200,11 +151,7 @@ impl Solver<'_> {
         let (logic, mut root) = (&self.problem.logic, self.known.root.clone());
         logic.propagate(&mut root.choices);
         let forced = root.forced();
-        let rank = self
-            .problem
-            .design
-            .factorise(&logic.columns_where(|unit| forced[unit]), &[], self.monitor)?
-            .rank();
+        let rank = self.problem.rank(&logic.columns_where(|unit| forced[unit]), self.monitor)?;
         let limits = self.problem.criterion.loss_limits(cutoff);
         Ok(limits[rank + logic.surcharge_where(|unit| forced[unit])..]
             .iter()
@@ -228,19 +175,10 @@ impl Solver<'_> {
         if matches!(self.known.separation, Ok(None)) {
             return Ok(None);
         }
-        let signs = problem.rules.closed_signs(&model.signs, &model.coefficients);
-        let submodel = Submodel::new(
-            problem,
-            problem.logic.columns_where(|unit| model.selected[unit]),
-            &signs,
-            self.monitor,
-        )?;
-        let fit = submodel.fit(
-            problem,
-            Some(submodel.coordinates(&model.coefficients)),
-            Goal::EXACT,
-            self.monitor,
-        );
-        find_separation(problem, &submodel, fit.ok().as_ref(), self.monitor)
+        let coefficients = &model.estimate.coefficients;
+        let signs = problem.rules.closed_signs(&model.signs, coefficients);
+        let columns = problem.logic.columns_where(|unit| model.selected[unit]);
+        let submodel = Submodel::new(problem, columns, &signs, Rank::Tolerant, self.monitor)?;
+        examine_separation(self.evaluator(), &submodel, Some(coefficients)).separation
     }
 }

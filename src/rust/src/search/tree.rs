@@ -4,8 +4,9 @@
 
 use super::incumbents::Incumbents;
 use super::queue::Queue;
+use super::trim::trimmed;
 use super::{Options, Solver};
-use crate::fit::Candidate;
+use crate::fit::{Candidate, Evaluator};
 use crate::model::Node;
 use crate::monitor::{locked, Stopped};
 use crate::relax::{Context, Relaxation};
@@ -22,7 +23,7 @@ pub struct Tree<'a> {
     pub incumbents: Mutex<Incumbents<'a>>,
     /// Counts the changes to the incumbents, so that workers notice one without a lock.
     revision: AtomicU64,
-    /// The models that could not be fitted.
+    /// The models that could not be fitted, or whose value no coefficients in doubles attain.
     pub unresolved: Mutex<Vec<Node>>,
     /// The count of nodes at which local search runs again.
     next_walk: AtomicU64,
@@ -60,10 +61,17 @@ impl<'a> Tree<'a> {
         }
     }
 
+    /// Whether only the best model is wanted, with no penalty. Then no unit is worth leaving out.
+    pub fn takes_all_it_can(&self) -> bool {
+        self.solver.problem.criterion.is_flat && self.options.wanted.count == 1
+    }
+
     /// Returns whether the model was taken.
-    pub fn offer(&self, model: Candidate) -> bool {
+    pub fn offer(&self, evaluator: Evaluator, model: Candidate) -> Result<bool, Stopped> {
+        // Such a search orders ties by the units that they take, so it trims only its winner.
+        let model = if self.takes_all_it_can() { model } else { trimmed(evaluator, model)? };
         let criterion = &self.solver.problem.criterion;
-        let is_perfect = criterion.is_perfect(model.loss) && !criterion.is_flat;
+        let is_perfect = criterion.is_perfect(model.estimate.loss) && !criterion.is_flat;
         let is_taken = locked(&self.incumbents).offer(model);
         if is_taken && is_perfect {
             self.solver.monitor.stop(Stopped::PerfectFit);
@@ -71,7 +79,7 @@ impl<'a> Tree<'a> {
         if is_taken {
             self.revision.fetch_add(1, Relaxed);
         }
-        is_taken
+        Ok(is_taken)
     }
 
     fn view(&self) -> View<'a> {

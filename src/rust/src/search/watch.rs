@@ -2,7 +2,8 @@
 
 use super::incumbents::Incumbents;
 use crate::fit::Candidate;
-use crate::model::{Choice, Node, Problem, Sign, TOLERANCE};
+use crate::model::{Choice, Node, Problem, Sign};
+use crate::tolerance::OPTIMALITY;
 
 /// Watching needs a problem whose optimum no other model ties with.
 pub struct Watched(pub Candidate);
@@ -35,7 +36,7 @@ impl Watched {
                 );
                 let bound = problem.criterion.value(node.bound);
                 assert!(
-                    bound <= self.0.value + TOLERANCE,
+                    bound <= self.0.value + OPTIMALITY,
                     "the bound {bound} is above the optimum {}",
                     self.0.value
                 );

@@ -12,11 +12,11 @@ pub struct Instance {
     pub columns: usize,
 }
 
-fn normal(random: &mut Random) -> f64 {
+pub fn normal(random: &mut Random) -> f64 {
     (0..12).map(|_| random.uniform()).sum::<f64>() - 6.0
 }
 
-fn poisson(mean: f64, random: &mut Random) -> f64 {
+pub fn poisson(mean: f64, random: &mut Random) -> f64 {
     if mean > 30.0 {
         return (mean + mean.sqrt() * normal(random)).round().max(0.0);
     }

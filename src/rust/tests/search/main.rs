@@ -3,6 +3,8 @@
 //! `HGLMFSS_TEST_ROUNDS` multiplies the number of problems.
 
 mod instance;
+mod stops;
+mod verify;
 
 use hglmfss::fit::{Candidate, Evaluator, NoFit};
 use hglmfss::model::{Family, Problem, Sign, Spec};
@@ -21,6 +23,19 @@ fn solve(problem: &Problem, options: &Options, start: Start) -> Outcome {
     let monitor = &Monitor::default();
     Solver { problem, known: &Presolved::new(problem, monitor).unwrap(), monitor }
         .solve(options, start)
+}
+
+/// Whether the model pays for a unit that it holds at zero and could do without.
+fn is_padded(problem: &Problem, model: &Candidate) -> bool {
+    let is_spare = |unit: usize| {
+        let (columns, mut without) = (&problem.logic.units[unit].columns, model.selected.clone());
+        without[unit] = false;
+        columns.iter().all(|&j| model.estimate.coefficients[j] == 0.0)
+            && (columns.iter().any(|j| model.estimate.basis.contains(j))
+                || problem.logic.units[unit].surcharge > 0 && model.selected[unit])
+            && problem.logic.allows(&without)
+    };
+    (usize::from(problem.design.intercept)..model.selected.len()).any(is_spare)
 }
 
 /// Every feasible selection with its best signs, best first.
@@ -42,9 +57,9 @@ fn enumerate(problem: &Problem, seed: u64) -> Vec<Candidate> {
             model.ok().filter(|model| model.value.is_finite())
         };
         if problem.logic.allows(&selected) {
-            models.extend(
-                (0..1 << groups).filter_map(with_signs).min_by(|a, b| a.value.total_cmp(&b.value)),
-            );
+            let best =
+                (0..1 << groups).filter_map(with_signs).min_by(|a, b| a.value.total_cmp(&b.value));
+            models.extend(best.filter(|model| !is_padded(problem, model)));
         }
     }
     models.sort_by(|a, b| a.value.total_cmp(&b.value));
@@ -60,8 +75,10 @@ fn assert_exact(spec: &Spec, method: Method, seed: u64) {
     let models = enumerate(&problem, seed);
     let known = Presolved::new(&problem, &monitor).unwrap();
     let solver = Solver { problem: &problem, known: &known, monitor: &monitor };
-    let is_unique =
-        models.len() > 1 && models[1].value > models[0].value + 1e-3 && spec.sign_groups.is_empty();
+    let is_unique = models.len() > 1
+        && models[1].value > models[0].value + 1e-3
+        && spec.sign_groups.is_empty()
+        && (!problem.criterion.is_flat || problem.rules.is_empty());
     let runner_up = models.iter().find(|model| model.value > models[0].value + 1e-3);
     let near_miss = runner_up.map(|model| (model.selected.clone(), model.signs.clone()));
     let without_walk = |models| Start { models, nodes: Some(vec![known.root.clone()]) };
@@ -83,6 +100,7 @@ fn assert_exact(spec: &Spec, method: Method, seed: u64) {
             "seed {seed}: {:?} for {best:?}",
             outcome.models[0]
         );
+        assert!(!is_padded(&problem, &outcome.models[0]), "seed {seed}");
         winners.push(outcome.models[0].selected.clone());
     }
     assert!(

@@ -1,0 +1,86 @@
+//! Rows that are nearly certain, and the proof that a fit has converged in spite of them.
+//!
+//! Such a row has almost no weight, but with enough leverage it holds all the curvature along some
+//! direction. A Newton step then predicts no gain while much is left. So a small gain proves
+//! nothing. The residuals after the step do, if each row can have its own: they are orthogonal to
+//! the columns, so they are a point of the dual.
+
+use crate::kernels::vectorised;
+use crate::model::{Family, Likelihood, RowState};
+use crate::tolerance::{LEEWAY, NEGLIGIBLE, ORDINARY, PREDICTOR_RANGE, ROUNDING, WEIGHT_FLOOR};
+
+/// Fading further would let rounding move a separated row without limit.
+const MOST_FADING: f64 = 1e8;
+
+pub struct Certainty<'a> {
+    pub likelihood: &'a Likelihood,
+    /// The rows that are not ordinary, in order, each with its leverage.
+    pub far_rows: &'a [(usize, f64)],
+}
+
+impl Certainty<'_> {
+    /// The weights for a step from `eta`. Also adds the leeway to `state`. Both fade with a row's
+    /// predictor and its leverage, since their error is multiplied by those.
+    pub fn soften(&self, state: &mut RowState, eta: &[f64], unit: f64) -> Vec<f64> {
+        let likelihood = self.likelihood;
+        let mut floored = state.weight.clone();
+        if likelihood.family == Family::Gaussian {
+            return floored;
+        }
+        let fading = |eta: f64| 1.0 + eta * eta * (1.0 / (ORDINARY * ORDINARY));
+        let leeway = unit * LEEWAY / likelihood.rows.max(1000) as f64;
+        let floor = unit * WEIGHT_FLOOR;
+        let far = |&(i, leverage): &(usize, f64)| {
+            let share = leeway / fading(eta[i]).max(leverage);
+            let least = floor / fading(eta[i]).min(MOST_FADING).max(leverage * leverage);
+            (i, state.weight[i].max(least), state.below[i] + share, state.above[i] + share)
+        };
+        let far: Vec<_> = self.far_rows.iter().map(far).collect();
+        vectorised(
+            #[inline(always)]
+            || {
+                let rooms = state.below.iter_mut().zip(&mut state.above);
+                for ((weight, &eta), (below, above)) in floored.iter_mut().zip(eta).zip(rooms) {
+                    let left = 1.0 / fading(eta);
+                    let least =
+                        floor * if left > 1.0 / MOST_FADING { left } else { 1.0 / MOST_FADING };
+                    *weight = if *weight > least { *weight } else { least };
+                    *below += leeway * left;
+                    *above += leeway * left;
+                }
+            },
+        );
+        for (i, weight, below, above) in far {
+            (floored[i], state.below[i], state.above[i]) = (weight, below, above);
+        }
+        floored[likelihood.rows..].fill(0.0);
+        floored
+    }
+
+    /// An upper bound on the duality gap of the residuals `residual - weight * moved`, for any
+    /// convex loss. A row's residual is monotone in its predictor, so if it has passed the new one
+    /// by twice the step, the row's gap is at most the product of the two changes. What it falls
+    /// short by is charged for over the whole range of its predictor.
+    pub fn gap(&self, eta: &[f64], state: &RowState, weight: &[f64], moved: &[f64]) -> f64 {
+        let beyond: Vec<f64> = eta.iter().zip(moved).map(|(eta, step)| eta + 2.0 * step).collect();
+        let mut probe = RowState::default();
+        self.likelihood.evaluate(&beyond, &mut probe);
+        // Constraints can hold the predictors far from where the data would have them.
+        let is_pulling =
+            |&i: &usize| state.residual[i].abs() > NEGLIGIBLE * self.likelihood.prior[i];
+        let farthest = (0..self.likelihood.rows)
+            .filter(is_pulling)
+            .fold(1.0, |most, i| eta[i].abs().max(most));
+        let ordinary_range = PREDICTOR_RANGE * (farthest / ORDINARY).max(1.0);
+        let mut far = self.far_rows.iter().peekable();
+        let row = |i: usize| {
+            let leverage = far.next_if(|row| row.0 == i).map_or(1.0, |row| row.1);
+            let (change, residual) = ((weight[i] * moved[i]).abs(), state.residual[i]);
+            let noise = ROUNDING * (residual.abs() + state.weight[i] * (1.0 + eta[i].abs()));
+            let shortfall = (change - noise - (residual - probe.residual[i]).abs()).max(0.0);
+            let range = (ordinary_range * leverage).max(eta[i].abs());
+            4.0 * change * moved[i].abs() + 2.0 * shortfall * range
+        };
+        (0..self.likelihood.rows).map(row).sum()
+    }
+}

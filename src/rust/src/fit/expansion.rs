@@ -1,0 +1,46 @@
+//! The loss as a quadratic near some coefficients, from which fits and local search start.
+
+use super::submodel::{inner_products, predictor};
+use crate::kernels::axpy;
+use crate::linalg::{Cholesky, Factor, Matrix};
+use crate::model::{Problem, RowState};
+use crate::monitor::{Monitor, Stopped};
+
+/// The loss near some coefficients, as `constant - 2 pull'beta + beta' hessian beta`.
+pub struct Expansion {
+    pub hessian: Matrix,
+    pub pull: Vec<f64>,
+    pub constant: f64,
+}
+
+impl Expansion {
+    pub fn at(problem: &Problem, coefficients: &[f64], monitor: &Monitor) -> Result<Self, Stopped> {
+        let likelihood = &problem.design.likelihood;
+        let data = &problem.design.x.all_padded()[..coefficients.len()];
+        let linear = predictor(data, coefficients, likelihood.y.len());
+        let mut eta = linear.clone();
+        axpy(&mut eta, 1.0, &likelihood.offset);
+        let mut state = RowState::default();
+        let mut constant = likelihood.evaluate(&eta, &mut state);
+        let hessian = Matrix::interruptible_gram(data, &state.weight, monitor)?;
+        for ((residual, weight), linear) in
+            state.residual.iter_mut().zip(&state.weight).zip(&linear)
+        {
+            constant += linear * (2.0 * *residual + weight * linear);
+            *residual += weight * linear;
+        }
+        Ok(Self { hessian, pull: inner_products(data, &state.residual), constant })
+    }
+
+    /// Its minimiser over `columns`, with every other coefficient zero.
+    pub fn minimiser(&self, columns: &[usize]) -> Option<Vec<f64>> {
+        let block = Matrix::from_fn(columns.len(), columns.len(), |i, j| {
+            self.hessian[(columns[i], columns[j])]
+        });
+        let own =
+            Cholesky::new(block)?.solve(&columns.iter().map(|&j| self.pull[j]).collect::<Vec<_>>());
+        let mut all = vec![0.0; self.pull.len()];
+        columns.iter().zip(own).for_each(|(&j, value)| all[j] = value);
+        Some(all)
+    }
+}

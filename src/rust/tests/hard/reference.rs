@@ -1,0 +1,307 @@
+//! Brute force in double-double, with its own likelihoods, factorisation and Newton's method.
+//!
+//! Every value that it gives is attained by coefficients that it holds, so a lower one than the
+//! solver's is a refutation. A constrained optimum is an unconstrained one on some face, so each
+//! column is out, free, or on its bound.
+
+use crate::double::{inner, Double};
+use crate::problems::Hard;
+use hglmfss::model::Family;
+
+type Column = Vec<Double>;
+
+/// A deviance or a criterion, and the coefficients that attain it.
+type Valued = (f64, Vec<f64>);
+
+/// Half a row's deviance and its first two derivatives. `barrier` keeps it inside its domain.
+fn row(family: Family, y: f64, eta: f64, barrier: f64) -> [f64; 3] {
+    let mirrored = |[value, slope, curve]: [f64; 3]| [value, -slope, curve];
+    let softplus = |x: f64| {
+        let (up, down) = (1.0 / (1.0 + (-x).exp()), 1.0 / (1.0 + x.exp()));
+        [x.max(0.0) + (-x.abs()).exp().ln_1p(), up, up * down]
+    };
+    let normal_tail = |x: f64| match (x > 25.0, (-0.5 * x * x).exp() / std::f64::consts::TAU.sqrt())
+    {
+        (true, _) => [0.5 * x * x + (x + 1.0 / x).ln() + 0.918_938_533_204_672_7, x + 1.0 / x, 1.0],
+        (false, density) => {
+            let tail = 0.5 * libm::erfc(x / 2.0_f64.sqrt());
+            [-tail.ln(), density / tail, density / tail * (density / tail - x)]
+        }
+    };
+    let miss =
+        |h: f64| [-(-(-h).exp_m1()).ln(), -1.0 / h.exp_m1(), 0.25 / (0.5 * h).sinh().powi(2)];
+    let saturated = if y > 0.0 { y * y.ln() - y } else { 0.0 };
+    let log_of = |count: f64, x: f64| {
+        if count > 0.0 {
+            [-count * x.ln(), -count / x, count / (x * x)]
+        } else {
+            [0.0; 3]
+        }
+    };
+    let plus = |a: [f64; 3], b: [f64; 3]| [a[0] + b[0], a[1] + b[1], a[2] + b[2]];
+    match (family, y > 0.0) {
+        (Family::Gaussian, _) => [0.5 * (eta - y).powi(2), eta - y, 1.0],
+        (Family::Logit, false) => softplus(eta),
+        (Family::Logit, true) => mirrored(softplus(-eta)),
+        (Family::Probit, false) => normal_tail(eta),
+        (Family::Probit, true) => mirrored(normal_tail(-eta)),
+        (Family::Cloglog, false) => [eta.exp(); 3],
+        (Family::Cloglog, true) if eta < -30.0 => [-eta, -1.0, 0.0],
+        (Family::Cloglog, true) => {
+            let hazard = eta.min(6.0).exp();
+            let [value, slope, curve] = miss(hazard);
+            [value, slope * hazard, (curve * hazard + slope).max(0.0) * hazard]
+        }
+        (Family::LogBinomial, false) => mirrored(miss(-eta)),
+        (Family::LogBinomial, true) => plus([-eta, -1.0, 0.0], mirrored(log_of(barrier, -eta))),
+        (Family::Poisson, _) => [eta.exp() - y * eta + saturated, eta.exp() - y, eta.exp()],
+        (Family::PoissonIdentity, _) => {
+            plus([eta + saturated, 1.0, 0.0], log_of(y.max(barrier), eta))
+        }
+        (Family::PoissonSqrt, _) => {
+            plus([eta * eta + saturated, 2.0 * eta, 2.0], log_of((2.0 * y).max(barrier), eta))
+        }
+        (Family::NegativeBinomial(theta), _) => {
+            let (up, down) = (softplus(eta - theta.ln()), mirrored(softplus(theta.ln() - eta)));
+            let best = saturated + y + theta * theta.ln() - (y + theta) * (y + theta).ln();
+            plus([best, 0.0, 0.0], plus(up.map(|x| theta * x), down.map(|x| y * x)))
+        }
+    }
+}
+
+/// Makes `columns` orthogonal in turn. Returns the squares left, and the multiples taken out.
+fn orthogonalise(columns: &mut [Column]) -> (Vec<Double>, Vec<Vec<Double>>) {
+    let (mut squares, mut multiples) = (Vec::new(), Vec::new());
+    for j in 0..columns.len() {
+        let (done, rest) = columns.split_at_mut(j);
+        let take_out = |(earlier, &square): (&Column, &Double)| {
+            let part = if square.0 > 0.0 { inner(earlier, &rest[0]) / square } else { square };
+            rest[0].iter_mut().zip(earlier).for_each(|(x, &e)| *x = *x - part * e);
+            part
+        };
+        multiples.push(done.iter().zip(&squares).map(take_out).collect());
+        squares.push(inner(&rest[0], &rest[0]));
+    }
+    (squares, multiples)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Out,
+    Free,
+    At(f64),
+}
+
+pub struct Reference<'a> {
+    hard: &'a Hard,
+    x: Vec<Column>,
+    /// For each row, its largest value in the column's typical size.
+    leverages: Vec<f64>,
+}
+
+impl<'a> Reference<'a> {
+    pub fn new(hard: &'a Hard) -> Self {
+        let columns = || hard.data.x.chunks(hard.data.y.len());
+        let mut leverages = vec![1.0_f64; hard.data.y.len()];
+        for column in columns() {
+            let mut sizes: Vec<f64> = column.iter().map(|x| x.abs()).filter(|&x| x > 0.0).collect();
+            sizes.sort_by(f64::total_cmp);
+            let typical = sizes.get(sizes.len() / 3).unwrap_or(&1.0);
+            leverages
+                .iter_mut()
+                .zip(column)
+                .for_each(|(most, x)| *most = most.max(x.abs() / typical));
+        }
+        Self {
+            hard,
+            x: columns().map(|column| column.iter().map(|&x| x.into()).collect()).collect(),
+            leverages,
+        }
+    }
+
+    fn predictor(&self, beta: &[Double]) -> Column {
+        let mut eta = vec![Double::default(); self.leverages.len()];
+        for (x, &beta) in self.x.iter().zip(beta).filter(|(_, beta)| beta.0 != 0.0) {
+            eta.iter_mut().zip(x).for_each(|(eta, &x)| *eta = *eta + x * beta);
+        }
+        eta
+    }
+
+    fn deviance(&self, eta: impl Iterator<Item = f64>, barrier: f64) -> f64 {
+        let data = &self.hard.data;
+        2.0 * eta.zip(&data.y).map(|(eta, &y)| row(data.family, y, eta, barrier)[0]).sum::<f64>()
+    }
+
+    fn criterion(&self, deviance: f64, size: usize) -> f64 {
+        let data = &self.hard.data;
+        let fit = if data.family == Family::Gaussian {
+            data.y.len() as f64 * deviance.ln()
+        } else {
+            deviance
+        };
+        fit + self.hard.penalty * size as f64
+    }
+
+    /// The criterion that `beta` attains, if it counts as `size` parameters.
+    pub fn value_of(&self, beta: &[f64], size: usize) -> f64 {
+        let eta = self.predictor(&beta.iter().map(|&b| b.into()).collect::<Vec<_>>());
+        self.criterion(self.deviance(eta.iter().map(|eta| eta.0), 0.0), size)
+    }
+
+    /// Newton's method on the `free` coefficients, from `beta`. Returns the deviance.
+    fn descend(&self, free: &[usize], beta: &mut [Double], barrier: f64) -> f64 {
+        let data = &self.hard.data;
+        let wildest =
+            free.iter().flat_map(|&j| &self.x[j]).fold(1.0_f64, |most, x| most.max(x.0.abs()));
+        let wildest = self.leverages.iter().fold(1.0_f64, |most, &own| most.max(own.min(wildest)));
+        let mut eta = self.predictor(beta);
+        let mut loss = self.deviance(eta.iter().map(|eta| eta.0), barrier);
+        for _ in 0..if loss.is_finite() { 250 } else { 0 } {
+            let jets: Vec<[f64; 3]> = eta
+                .iter()
+                .zip(&data.y)
+                .map(|(eta, &y)| row(data.family, y, eta.0, barrier))
+                .collect();
+            let root = |(jet, leverage): (&[f64; 3], &f64)| {
+                Double::from(jet[2].max(1e-15 / leverage.powi(2)).sqrt())
+            };
+            let roots: Column = jets.iter().zip(&self.leverages).map(root).collect();
+            let weighted =
+                |&j: &usize| self.x[j].iter().zip(&roots).map(|(&x, &root)| x * root).collect();
+            let mut work: Vec<Column> = free.iter().map(weighted).collect();
+            work.push(
+                jets.iter().zip(&roots).map(|(jet, &root)| Double::from(-jet[1]) / root).collect(),
+            );
+            let (squares, mut multiples) = orthogonalise(&mut work);
+            let mut step = multiples.pop().unwrap();
+            let gain: f64 =
+                step.iter().zip(&squares).map(|(part, square)| part.0 * part.0 * square.0).sum();
+            let mut change = vec![Double::default(); beta.len()];
+            for (position, &j) in free.iter().enumerate().rev() {
+                change[j] = step[position];
+                step.iter_mut()
+                    .zip(&multiples[position])
+                    .for_each(|(s, &part)| *s = *s - part * change[j]);
+            }
+            let moved = self.predictor(&change);
+            let at = |length: f64| {
+                eta.iter().zip(&moved).map(move |(&eta, &moved)| eta + moved * length.into())
+            };
+            let lengths = (0..70).map(|halvings| 0.5_f64.powi(halvings));
+            let mut trials =
+                lengths.map(|length| (length, self.deviance(at(length).map(|eta| eta.0), barrier)));
+            let Some((length, lower)) = trials.find(|trial| trial.1 <= loss * (1.0 + 1e-14)) else {
+                break;
+            };
+            (eta, loss) = (at(length).collect(), lower);
+            beta.iter_mut().zip(&change).for_each(|(b, &change)| *b = *b + change * length.into());
+            if gain < (1e-10 / wildest).max(barrier * barrier)
+                || data.family == Family::Gaussian
+                || loss < 1e-10
+            {
+                break;
+            }
+        }
+        self.deviance(eta.iter().map(|eta| eta.0), 0.0)
+    }
+
+    /// The least share of a column that those before it leave, with the rows times `factors`.
+    fn pivots(&self, columns: &[usize], factors: &[f64]) -> Vec<f64> {
+        let scaled = |&j: &usize| {
+            self.x[j].iter().zip(factors).map(|(&x, &factor)| x * factor.into()).collect()
+        };
+        let mut work: Vec<Column> = columns.iter().map(scaled).collect();
+        let whole: Vec<f64> = work.iter().map(|column| inner(column, column).0).collect();
+        orthogonalise(&mut work)
+            .0
+            .iter()
+            .zip(whole)
+            .map(|(left, whole)| (left.0 / whole).sqrt())
+            .collect()
+    }
+
+    /// Whether `columns` are clearly independent by glm()'s rule, as they are or with the rows of
+    /// extreme values scaled down.
+    fn are_independent(&self, columns: &[usize]) -> bool {
+        let tame = |&leverage: &f64| if leverage > 1e8 { 1.0 / leverage } else { 1.0 };
+        let plain = self.pivots(columns, &vec![1.0; self.leverages.len()]);
+        let tamed = self.pivots(columns, &self.leverages.iter().map(tame).collect::<Vec<_>>());
+        plain.iter().zip(tamed).all(|(&plain, tamed)| plain > 2e-11 || tamed > 1e-8)
+    }
+
+    /// The fit of `states`. It may end early if its criterion at `size` is sure to be above `ceiling`.
+    fn fit(&self, states: &[State], size: usize, ceiling: f64) -> Valued {
+        let data = &self.hard.data;
+        let fixed = |state: &State| {
+            if let State::At(value) = state {
+                (*value).into()
+            } else {
+                Double::default()
+            }
+        };
+        let mut beta: Vec<Double> = states.iter().map(fixed).collect();
+        let mut free: Vec<usize> =
+            (0..states.len()).filter(|&j| states[j] == State::Free).collect();
+        let ones = vec![1.0; data.y.len()];
+        while let Some(position) =
+            self.pivots(&free, &ones).iter().position(|&pivot| pivot.is_nan() || pivot < 1e-26)
+        {
+            free.remove(position);
+        }
+        // The intercept starts where every row is inside the domain, and no mean overflows.
+        let eta = self.predictor(&beta);
+        let farthest =
+            |side: f64| eta.iter().fold(f64::NEG_INFINITY, |most, eta| most.max(side * eta.0));
+        let side = data.family.domain_sign();
+        beta[0] = Double::from(-side.unwrap_or(1.0))
+            * (Double::from(farthest(side.unwrap_or(1.0))) + side.map_or(0.0, |_| 1.0).into());
+        let mut deviance = 0.0;
+        for &barrier in if side.is_some() { &[1e-1, 1e-3, 1e-5, 1e-7, 1e-9][..] } else { &[0.0] } {
+            deviance = self.descend(&free, &mut beta, barrier);
+            if self.criterion(deviance - 4.0 * barrier * ones.len() as f64, size) > ceiling {
+                break;
+            }
+        }
+        (deviance, beta.iter().map(|beta| beta.0).collect())
+    }
+
+    /// The lowest criterion of a feasible model, if that is below `ceiling`, and otherwise that.
+    pub fn best_below(&self, ceiling: f64) -> Valued {
+        let (states, mut best) = (vec![State::Free; self.x.len()], (ceiling, Vec::new()));
+        let without = |j: usize| {
+            let mut states = states.clone();
+            states[j] = State::Out;
+            (self.fit(&states, 0, f64::INFINITY).0, j)
+        };
+        // The strongest columns are decided first, which makes the tree smaller.
+        let mut losses: Vec<(f64, usize)> = (1..states.len()).map(without).collect();
+        losses.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let order: Vec<usize> = losses.into_iter().map(|(_, j)| j).collect();
+        self.visit(states.clone(), &self.fit(&states, 0, f64::INFINITY), &order, &mut best);
+        best
+    }
+
+    /// Decides the `undecided` columns. No submodel fits better than `fit`, that of `states`.
+    fn visit(&self, mut states: Vec<State>, fit: &Valued, undecided: &[usize], best: &mut Valued) {
+        let columns: Vec<usize> = (0..states.len()).filter(|&j| states[j] != State::Out).collect();
+        let size = columns.len() - undecided.len();
+        let value = self.criterion(fit.0, size);
+        if value >= best.0 {
+            return;
+        }
+        let Some((&next, rest)) = undecided.split_first() else {
+            if value.is_finite() && self.hard.allows(&fit.1) && self.are_independent(&columns) {
+                *best = (value, fit.1.clone());
+            }
+            return;
+        };
+        self.visit(states.clone(), fit, rest, best);
+        let bound =
+            self.hard.bounds.iter().find(|bound| bound.column == next && bound.limit != 0.0);
+        let out = bound.is_none_or(|bound| bound.limit > 0.0).then_some(State::Out);
+        for state in out.into_iter().chain(bound.map(|bound| State::At(bound.side * bound.limit))) {
+            states[next] = state;
+            self.visit(states.clone(), &self.fit(&states, size, best.0), rest, best);
+        }
+    }
+}
