@@ -4,6 +4,10 @@
 #' The data need not be in reach. If only some columns of a term were selected, every column
 #' becomes a variable of its own, named as in `coef(fit)`.
 #'
+#' Its call gives the same rows, data, weights and family from any workspace, so `update()`,
+#' `add1()` and `step()` are safe on it. To that end the call carries its own copy of the data,
+#' which prints as `<environment>$name`, and in which the omitted rows have no response.
+#'
 #' It is an error if `glm()` would fit another model: one without the ties or the binding
 #' constraints, or with large numbers in place of infinite ones.
 #'
@@ -17,15 +21,19 @@ as_glm <- function(fit) {
   reason <- why_no_glm(fit)
   if (!is.null(reason)) abort_no_glm(reason)
   frame <- selected_frame(fit)
-  terms <- attr(frame, "terms")
   is_used <- fit$prior.weights > 0
-  if (!all(is_used)) frame <- structure(frame[is_used, , drop = FALSE], terms = terms, na.action = NULL)
+  frame <- omit_rows(frame, is_used, "omit")
+  source <- list(frame = frame, family = fit$family, contrasts = fit$contrasts, origin = origin_of(fit))
+  call <- faithful_call(as.call(c(quote(glm), as.list(fit$call)[given_among(fit$call, source_arguments)])), source)
+  terms <- structure(attr(frame, "terms"), .Environment = environment(call$formula))
+  # Rows of weight 0 are not missing, and are listed only where others are.
+  frame <- structure(frame, terms = terms, na.action = if (!is.null(fit$na.action)) attr(frame, "na.action"))
   x <- model.matrix(terms, frame, contrasts_for(terms, fit$contrasts))
   offset <- model.offset(frame)
   refit <- refit_by_glm(x, frame, offset, fit, fit$linear.predictors[is_used])
   if (!is.null(offset)) refit$null.deviance <- fit$null.deviance
-  shared <- intersect(names(fit$call), c("family", "data", "weights", "subset", "na.action", "offset", "contrasts"))
-  call <- as.call(c(quote(glm), formula = formula(terms), as.list(fit$call)[shared]))
+  call$start <- refit$start
+  refit$start <- NULL
   structure(
     c(refit, list(
       model = frame, na.action = attr(frame, "na.action"), call = call, formula = formula(terms),
@@ -40,29 +48,36 @@ as_glm <- function(fit) {
 # glm()'s own start gives its numbers to the last digit. Ours is for where that start fails.
 refit_by_glm <- function(x, frame, offset, fit, eta) {
   from <- function(start) {
-    tryCatch(
-      suppressWarnings(glm.fit(
-        x, model.response(frame, "any"), model.weights(frame), start,
-        offset = offset, family = fit$family, intercept = any(fit$assign == 0L)
-      )),
-      error = function(error) NULL
-    )
-  }
-  agrees <- function(refit) {
-    !is.null(refit) && refit$rank == fit$size && abs(refit$deviance - fit$deviance) <= 1e-6 * (fit$deviance + 1)
-  }
-  refit <- from(NULL)
-  if (!agrees(refit)) {
-    start <- qr.coef(qr(x, tol = 1e-11), eta - (offset %||% 0))
-    refit <- from(ifelse(is.na(start), 0, start))
-  }
-  if (!agrees(refit)) {
-    abort_no_glm(c(
-      "glm() does not reach the same fit. It may code the terms otherwise, fail on the edge of ",
-      "the link's range, or take a column with a large mean for a constant"
+    or_null(glm.fit(
+      x, model.response(frame, "any"), model.weights(frame), start,
+      offset = offset, family = fit$family, intercept = any(fit$assign == 0L)
     ))
   }
+  refit <- from(NULL)
+  if (!is_same_fit(refit, fit)) {
+    start <- coefficients_for(x, eta - (offset %||% 0))
+    refit <- from(start)
+    if (!is_same_fit(refit, fit)) {
+      abort_no_glm(c(
+        "glm() does not reach the same fit. It may code the terms otherwise, fail on the edge of ",
+        "the link's range, or take a column with a large mean for a constant"
+      ))
+    }
+    refit$start <- start
+  }
   refit
+}
+
+is_same_fit <- function(refit, fit) {
+  # Under separation glm() stops short of the limit.
+  tolerance <- if (is.null(fit$separation$divergent)) 1e-6 else 1e-4
+  !is.null(refit) && refit$rank == fit$size &&
+    abs((refit[["deviance"]] %||% deviance(refit)) - fit$deviance) <= tolerance * (fit$deviance + 1)
+}
+
+coefficients_for <- function(x, predictor) {
+  coefficients <- unname(qr.coef(qr(x, tol = 1e-11), predictor))
+  replace(coefficients, is.na(coefficients), 0)
 }
 
 why_no_glm <- function(fit) {
@@ -104,17 +119,6 @@ selected_terms <- function(all, assign, selected) {
     own, predvars = attr(subset, "predvars")[c(1L, positions + 1L)],
     dataClasses = attr(subset, "dataClasses")[positions]
   )
-}
-
-variable_positions <- function(terms, within) {
-  text <- function(terms) vapply(variable_list(terms), deparse1, "", backtick = TRUE)
-  match(text(terms), text(within))
-}
-
-# The columns of a model frame that `terms` need, with its weights and offset.
-frame_for <- function(terms, frame) {
-  columns <- c(variable_positions(terms, attr(frame, "terms")), which(names(frame) %in% c("(weights)", "(offset)")))
-  structure(frame[columns], terms = terms, na.action = attr(frame, "na.action"))
 }
 
 contrasts_for <- function(terms, contrasts) {

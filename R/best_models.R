@@ -7,12 +7,12 @@
 #' `delta` large enough for the rest not to matter. `predict(fit, average = TRUE)` averages by
 #' these weights.
 #'
-#' @param fit A fit from [hglm_fss()].
+#' @param fit A fit from [hglm_fss()], or a result of [hglm_step()].
 #' @param rank A whole number: a row of `best_models(fit)`.
 #' @return `best_models()` returns a data frame, best first, with the criterion `ic`, its distance
 #'   `delta` from the best, the `weight`, the `size` (parameters other than the intercept) and the
-#'   `terms`. `nth_model()` returns one of its rows as a fit. `term_weights()` returns, for each
-#'   term, the summed weight of the models that have it.
+#'   `terms`. `nth_model()` returns one of its rows as a fit of the class of `fit`. `term_weights()`
+#'   returns, for each term, the summed weight of the models that have it.
 #' @export
 #' @examples
 #' fit <- hglm_fss(mpg ~ ., data = mtcars, delta = 2)
@@ -56,6 +56,7 @@ term_weights <- function(fit) {
 #' @rdname best_models
 #' @export
 nth_model <- function(fit, rank) {
+  given <- fit
   fit <- check_fit(fit)
   rank <- as.integer(check_number(rank, "rank", 1, length(kept_models(fit)$value), whole = TRUE))
   problem <- problem_of(fit)
@@ -64,12 +65,13 @@ nth_model <- function(fit, rank) {
   found[c("design", "best")] <- refit_models(spec, take_each(fit$models, rank))[c("design", "best")]
   other <- new_fit(problem, spec, found, fit$control, rank)
   announce_separation(other)
-  other
+  if (is_step_result(given)) step_result_like(given, other, parent.frame()) else other
 }
 
-average_prediction <- function(fit, newdata, type) {
+average_prediction <- function(fit, newdata, type, na_action) {
   models <- kept_models(fit)
-  rows <- prediction_rows(fit, newdata, rowSums(models$selected) > 0)
+  rows <- prediction_rows(fit, newdata, rowSums(models$selected) > 0, na_action)
+  if (!is.null(newdata)) check_estimable(fit, rows, models$selected, models$coefficients != 0)
   spec <- if (fit$design_separation$status != "overlap") solver_spec(problem_of(fit))
   weights <- model_weights(models)
   average <- 0

@@ -42,7 +42,10 @@ check_finite <- function(values, name) {
 
 check_fit <- function(fit, name = "fit") {
   if (!inherits(fit, "hglm_fit")) {
-    abort_input("`", name, "` must be a fit from hglm_fss() or hglm().")
+    if (is_step_result(fit)) {
+      return(upgrade_fit(fit$hglm_step$fit))
+    }
+    abort_input("`", name, "` must be a fit from hglm_fss(), hglm() or hglm_step().")
   }
   upgrade_fit(fit)
 }

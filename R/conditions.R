@@ -17,6 +17,8 @@
 #' | `hglmfss_worker` | warning | A worker of a distributed search failed. |
 #' | `hglmfss_resample` | warning | Some resamples of [hglm_stability()] had trouble. |
 #' | `hglmfss_numerical` | error, warning | Rounding error left a question open. |
+#' | `hglmfss_not_estimable` | warning | The data do not determine a prediction. |
+#' | `hglmfss_proof` | message | What [hglm_step()] selected, and whether it is proven. |
 #' | `hglmfss_note` | message | Rows were dropped, or `.` was expanded without `data`. |
 #' | `hglmfss_internal` | error | A bug in the package. |
 #' @name conditions
@@ -48,6 +50,9 @@ with_input_errors <- function(code, ...) {
     if (!inherits(error, "hglmfss_error")) abort_input(..., conditionMessage(error), ".")
   })
 }
+
+# The value of `code`, or NULL if it fails. It is for attempts, whose warnings concern nobody.
+or_null <- function(code) tryCatch(suppressWarnings(code), error = function(error) NULL)
 
 listed <- function(items, most = 12L, last = " and ") {
   count <- length(items)

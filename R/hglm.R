@@ -38,8 +38,8 @@ hglm <- function(formula, family = gaussian(), data, constraints = NULL, weights
   do.call(check_no_dots, list(...)[!(...names() %||% character(...length())) %in% "tangent_points"])
   call <- match.call()
   source <- read_source(mget(given_among(call, c("formula", "family", "data"))), call, parent.frame())
-  model <- new_model(source, scaler, scale_response)
-  fit_model(model, constraints, big_m, solver, control, dry_run, approx, object_size, started)
+  model <- with_settings(new_model(source, scaler, scale_response), constraints, big_m, solver)
+  fit_model(model, control, dry_run, approx, object_size, started)
 }
 
 #' @rdname hglm
@@ -69,7 +69,7 @@ hglm_model <- function(x, y, family = gaussian(), weights = NULL, frame = NULL, 
     labels <- attr(with_input_errors(terms(frame), "`frame` must be a model frame: "), "term.labels")
     source$origin$aliases <- split(which(assign > 0L), labels[assign])
   }
-  fit_model(new_model(source, "off", FALSE), NULL, "auto", solver, list(), TRUE, approx, "normal")
+  fit_model(with_settings(new_model(source, "off", FALSE), NULL, "auto", solver), list(), TRUE, approx, "normal")
 }
 
 #' @rdname hglm
@@ -82,7 +82,7 @@ hglm_fit <- function(model, constraints = NULL, big_m, solver = "auto", control 
   }
   if (missing(big_m)) big_m <- model$settings$big_m
   if (missing(solver)) solver <- model$settings$solver
-  fit_model(model, constraints, big_m, solver, control, dry_run, approx, object_size)
+  fit_model(with_settings(model, constraints, big_m, solver), control, dry_run, approx, object_size)
 }
 
 new_model <- function(source, scaler, scale_response) {
@@ -116,10 +116,9 @@ with_settings <- function(model, constraints, big_m, solver) {
   model
 }
 
-fit_model <- function(model, constraints, big_m, solver, control, dry_run, approx, object_size,
-                      started = now()) {
+fit_model <- function(model, control, dry_run, approx, object_size, started = now()) {
   force(started)
-  model <- with_settings(model, constraints, big_m, solver)
+  force(model)
   control <- as_control(control)
   object_size <- check_choice(object_size, "object_size", c("normal", "big"))
   if (check_flag(approx, "approx")) inform("note", "`approx` has no effect: the exact likelihood is used.")
@@ -145,7 +144,7 @@ print.hglmfss_model <- function(x, ...) {
 
 #' Differences from holiglm
 #'
-#' A script for holiglm 1.0 runs after its `library()` line is changed. These things differ.
+#' Most scripts for holiglm 1.0 run after their `library()` line is changed. These things differ.
 #'
 #' @section Results:
 #' * The probit link has its exact likelihood, where holiglm rescales a logit. The cloglog link,
@@ -164,6 +163,8 @@ print.hglmfss_model <- function(x, ...) {
 #' * Constraints that contradict each other are an error, and misread data are refused.
 #' * A binding constraint raises no warning. `summary()` lists it.
 #' * `offset()` in a formula is used.
+#' * A Poisson response must be whole numbers. For others, use `quasipoisson()`.
+#' * `predict()` gives `NA` for a row of `newdata` with a missing value, where holiglm drops the row.
 #' * `rhglm()` passes `...` on, so `sd` has an effect.
 #'
 #' @section Arguments:
@@ -177,9 +178,19 @@ print.hglmfss_model <- function(x, ...) {
 #'   both packages can be loaded. `is.hglmc()` is also true of constraints joined by `c()`.
 #' * A fit has no `roi_solution`, `solution_status`, `coefficients_scaled` or `timing`. Use
 #'   [solution()], `coef()` and `fit$search`. `solution()` has no duals or auxiliary variables.
-#' * `summary()` and `vcov()` cover the selected columns only.
+#' * `fit$constraints` and `fit$solver` are in `fit$settings`, and `fit$R` is `as_glm(fit)$R`.
+#'   `fit$iter` is `NA`, and `fit$control` has the limits of the search.
+#' * `vcov()`, `model.matrix()`, `formula()` and `terms()` cover the selected columns only. So write
+#'   `model.matrix(fit) %*% coef(fit, complete = FALSE)`.
+#' * `summary()` has no `correlation`, `deviance.resid`, `aliased`, `terms`, `contrasts` or `iter`.
+#'   Use `cov2cor(vcov(fit))`, `residuals(fit)` and the fit's own elements.
+#' * Printing the result of [hglm_seq()] returns its `as.data.frame()`: smallest size first, with
+#'   `AIC`, `BIC` and `EBIC` in capitals and not rounded, and with no `sic` or coefficients. Its EBIC
+#'   is that of [hglm_fss()]. `sapply(fits, coef)` has the coefficients.
 #' * [as.OP()] gives coefficients on the data's scale, and needs ROI to be installed. ROI is not
-#'   attached with this package.
+#'   attached with this package. It refuses the probit link, whose exact likelihood is not conic.
+#' * [scale_constraint_matrix()] returns a dense matrix, also for a `simple_triplet_matrix`. It and
+#'   `active_coefficients()` are not generic.
 #' * `update_objective()`, the `bike` data and holiglm's unexported functions are not provided.
 #' @name holiglm-differences
 #' @examples

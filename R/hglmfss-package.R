@@ -1,6 +1,7 @@
 #' @details
-#' Start with [hglm_fss()], or with `vignette("hglmfss")`. [constraints] and [collinearity]
-#' list what can be asked of the model, and [conditions] what can go wrong.
+#' Start with [hglm_step()] in place of `step()`, with [hglm_fss()] for a formula, or with
+#' `vignette("hglmfss")`. [constraints] and [collinearity] list what can be asked of the model,
+#' and [conditions] what can go wrong.
 #' @keywords internal
 #' @import stats
 #' @useDynLib hglmfss, .registration = TRUE

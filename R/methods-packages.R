@@ -2,11 +2,21 @@
 
 # nolint start: object_name_linter. The generics are not imported, so lintr cannot see them.
 
+# sandwich lines the scores up with the data, so a row of weight 0 needs one. It also changes the
+# class of `na.action` to say whether omitted rows do.
 #' @exportS3Method sandwich::estfun
-estfun.hglm_fit <- function(x, ...) sandwich::estfun(as_glm(x), ...)
+estfun.hglm_fit <- function(x, ...) {
+  refit <- as_glm(x)
+  refit$na.action <- NULL
+  used <- sandwich::estfun(refit, ...)
+  scores <- matrix(0, nrow(x$model), ncol(used), dimnames = list(row.names(x$model), colnames(used)))
+  scores[x$prior.weights > 0, ] <- used
+  naresid(x$na.action, scores)
+}
 
+# sandwich divides by the number of scores, which must not count those rows.
 #' @exportS3Method sandwich::bread
-bread.hglm_fit <- function(x, ...) sandwich::bread(as_glm(x), ...)
+bread.hglm_fit <- function(x, ...) sandwich::bread(as_glm(x), ...) * nrow(x$model) / nobs(x)
 
 #' @exportS3Method sandwich::vcovHC
 vcovHC.hglm_fit <- function(x, ...) sandwich::vcovHC(as_glm(x), ...)
@@ -29,6 +39,45 @@ vif.hglm_fit <- function(mod, ...) car::vif(as_glm(mod), ...)
 #' @exportS3Method car::linearHypothesis
 linearHypothesis.hglm_fit <- function(model, ...) car::linearHypothesis(as_glm(model), ...)
 
+#' @exportS3Method car::avPlots
+avPlots.hglm_fit <- function(model, ...) car::avPlots(as_glm(model), ...)
+
+#' @exportS3Method car::Boot
+Boot.hglm_fit <- function(object, ...) car::Boot(as_glm(object), ...)
+
+#' @exportS3Method car::brief
+brief.hglm_fit <- function(object, ...) car::brief(as_glm(object), ...)
+
+#' @exportS3Method car::ceresPlots
+ceresPlots.hglm_fit <- function(model, ...) car::ceresPlots(as_glm(model), ...)
+
+#' @exportS3Method car::crPlots
+crPlots.hglm_fit <- function(model, ...) car::crPlots(as_glm(model), ...)
+
+#' @exportS3Method car::outlierTest
+outlierTest.hglm_fit <- function(model, ...) car::outlierTest(as_glm(model), ...)
+
+#' @exportS3Method car::residualPlots
+residualPlots.hglm_fit <- function(model, ...) car::residualPlots(as_glm(model), ...)
+
+#' @exportS3Method car::S
+S.hglm_fit <- function(object, ...) car::S(as_glm(object), ...)
+
+#' @exportS3Method effects::Effect
+Effect.hglm_fit <- function(focal.predictors, mod, ...) effects::Effect(focal.predictors, as_glm(mod), ...)
+
+#' @exportS3Method insight::get_predicted
+get_predicted.hglm_fit <- function(x, ...) insight::get_predicted(as_glm(x), ...)
+
+#' @exportS3Method parameters::ci
+ci.hglm_fit <- function(x, ...) parameters::ci(as_glm(x), ...)
+
+#' @exportS3Method parameters::model_parameters
+model_parameters.hglm_fit <- function(model, ...) parameters::model_parameters(as_glm(model), ...)
+
+#' @exportS3Method parameters::p_value
+p_value.hglm_fit <- function(model, ...) parameters::p_value(as_glm(model), ...)
+
 #' @exportS3Method MASS::dropterm
 dropterm.hglm_fit <- function(object, ...) MASS::dropterm(as_glm(object), ...)
 
@@ -48,8 +97,11 @@ waldtest.hglm_fit <- function(object, ...) {
 #' @exportS3Method emmeans::recover_data
 recover_data.hglm_fit <- function(object, data = NULL, ...) {
   refit <- as_glm(object)
-  if (is.null(data) && is.data.frame(refit$data)) {
-    data <- as.data.frame(refit$data)[row.names(refit$model), , drop = FALSE]
+  own <- eval(refit$call$data)
+  if (is.null(data) && is.data.frame(own)) {
+    data <- as.data.frame(own)[rows_in_data(refit$model, own, refit$call$subset), , drop = FALSE]
+    # Since its version 2.0, emmeans takes an `offset` argument from this column alone.
+    data[["(offset)"]] <- refit$model[["(offset)"]]
   }
   emmeans::recover_data(refit, data = data, ...)
 }

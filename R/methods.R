@@ -1,29 +1,66 @@
 #' Methods for a selected model
 #'
-#' A fit from [hglm_fss()] or [hglm()] works where a `glm` does.
+#' A fit from [hglm_fss()] or [hglm()] has the methods of a `glm`, but it is not one in every
+#' respect. For any function that is not named here, use [as_glm()], or start from [hglm_step()].
 #'
-#' `coef()` covers every column of the full model matrix, with an exact 0 for each that is out, and
-#' `acoef()` says which are in. `summary()`, `vcov()`, `confint()`, `model.matrix()`, `formula()`
-#' and `terms()` describe the selected model alone. Standard errors and p-values are conditional on
-#' that model, and so are too optimistic. [hglm_stability()] shows how firm the selection is.
+#' `coef()` and `model.frame()` cover every candidate. `coef()` has an exact 0 for each column that
+#' is out, and `acoef()` says which are in. `summary()`, `vcov()`, `confint()`, `model.matrix()`,
+#' `formula()` and `terms()` describe the selected model alone. Standard errors and p-values are
+#' conditional on that model, and so are too optimistic. [hglm_stability()] shows how firm the
+#' selection is.
 #'
-#' `update()` searches again. A new formula is read against the *candidate* terms. If only the
-#' criterion, constraints or other settings change, the stored rows are used, so the data need not
-#' be in reach.
+#' `update()` searches again. A new formula is read against the *candidate* terms. Whatever is not
+#' changed comes from the fit and not from the workspace: the data, weights, family and settings.
+#' So do the rows, even if the variable that cost some is removed, unless you give new `data`.
 #'
-#' The other methods of `glm` and `lm`, such as `anova()`, `drop1()` and `hatvalues()`, and those
-#' of sandwich, lmtest, car and emmeans, are answered by [as_glm()], and fail where it does. broom's
-#' `tidy()`, `glance()` and `augment()` work on every fit.
+#' `step()` and `MASS::stepAIC()` go on from the selected model, and return a `glm` if they move.
+#'
+#' @section Other packages:
+#' These give the numbers of the selected model's `glm`:
+#' * The other methods of `glm` and `lm`, such as `anova()`, `drop1()` and `hatvalues()`.
+#' * The covariances of sandwich, and the tests of lmtest. Rows of weight 0 count as absent.
+#' * emmeans, effects, `multcomp::glht()`, and broom's `tidy()`, `glance()` and `augment()`.
+#' * car's tests, `Confint()`, `deltaMethod()`, `Boot()` and its plots, other than `mmps()`.
+#' * The parameters, intervals, predictions and measures of fit of insight, parameters and performance.
+#' * `MASS::dose.p()`, `MuMIn::coefTable()`, `survey::regTermTest()`, `lm.influence()` and
+#'   `boot::glm.diag()`. These are not generic. To their packages, and to car, lmtest, multcomp,
+#'   insight, parameters and performance, `coef()` and `model.frame()` show the selected model alone.
+#' * `cbind(coef(fit), confint(fit))`. Where a candidate is left out, the matrix from `confint()`
+#'   has a class that makes `cbind()` match the rows by name.
+#'
+#' `ggeffects::ggpredict()` and a direct call of `predict.glm()` stop and point to `as_glm()`, unless
+#' the selected columns are the first ones.
+#'
+#' These cannot be set right from here, and need `as_glm(fit)`:
+#' * Any other code that pairs `coef()` with `vcov()`, `confint()` or `model.matrix()` by position,
+#'   such as `cbind(coef(fit), sqrt(diag(vcov(fit))))` or `data.frame(coef(fit), confint(fit))`. It
+#'   can pair the wrong rows without an error. `coef(fit, complete = FALSE)` also serves.
+#' * Functions that refit the call, which is a new search: `boot::cv.glm()`, `MuMIn::dredge()`,
+#'   `parameters::bootstrap_model()` and `parameters::standardize_parameters()`.
+#' * `car::mmps()`, the S4 methods of arm, `parameters::degrees_of_freedom()`, and
+#'   `anova(glm, fit, test = "Rao")` with the `glm` first.
+#'
+#' @section Fits that no glm can hold:
+#' A fit with tied coefficients, a binding bound or separation has no `glm`. It has `coef()`,
+#' `vcov()`, `summary()`, Wald intervals, `predict()`, `fitted()`, `residuals()`, `logLik()`,
+#' `update()` and broom's three. Tests that need only `coef()` and `vcov()`, such as `glht()` and
+#' `deltaMethod()`, allow for its restrictions. The methods that need the `glm` stop, and say why.
+#' `lm.influence()`, and so `glm.diag()` and `influence.measures()`, stop with R's own message about
+#' a missing `qr`.
 #'
 #' @param object A fit.
 #' @param type A string: `"unscaled"` for the data's scale, `"scaled"` for the scale of `scaler`
 #'   in [hglm()], or of standardised columns after [hglm_fss()], and `"selected"` for `acoef()`.
+#' @param complete A logical: cover every candidate column, with 0 for those that are out, or only
+#'   the estimated ones. With the same value, `coef()` and `vcov()` match. Their defaults differ.
+#' @param dispersion `NULL`, or a number to use in place of the fit's dispersion.
 #' @param parm The names or positions of selected coefficients. The default is all of them.
 #' @param level A number: the confidence level.
 #' @param method A string. `"profile"` is what a `glm` gives. `"wald"` is the default only for a fit
 #'   with ties, binding constraints or separation, which has no profile.
 #' @param formula. A formula such as `. ~ . - x`.
-#' @param evaluate A logical: `FALSE` returns the call.
+#' @param evaluate A logical: `FALSE` returns the call. It carries its own copy of whatever the
+#'   workspace would now get wrong.
 #' @param ... For `update()`, the arguments to change. Otherwise, as for a `glm`.
 #' @return As for a `glm`. `acoef()` returns a named logical vector.
 #' @name hglm_fit-methods
@@ -31,6 +68,7 @@
 #' fit <- hglm_fss(mpg ~ ., data = mtcars)
 #' coef(fit)
 #' acoef(fit)
+#' cbind(coef(fit, complete = FALSE), sqrt(diag(vcov(fit))))
 #' active_coefficients(update(fit, ic = "BIC"))
 #' confint(fit, method = "wald")
 #' anova(fit, test = "F")
@@ -49,12 +87,16 @@ acoef <- active_coefficients
 
 #' @rdname hglm_fit-methods
 #' @export
-coef.hglm_fit <- function(object, type = c("unscaled", "scaled", "selected"), ...) {
-  switch(check_choice(type, "type", c("unscaled", "scaled", "selected")),
+coef.hglm_fit <- function(object, type = c("unscaled", "scaled", "selected"), complete = TRUE, ...) {
+  values <- switch(check_choice(type, "type", c("unscaled", "scaled", "selected")),
     unscaled = object$coefficients,
     scaled = scaled_coefficients(object),
     selected = object$coefficients.selected
   )
+  if (check_flag(complete, "complete") && !pairs_by_position(parent.frame())) {
+    return(values)
+  }
+  values[match(rownames(object$cov.unscaled), names(object$coefficients))]
 }
 
 scaled_coefficients <- function(fit) {
@@ -96,9 +138,18 @@ dispersion_of <- function(fit) {
   if (fit$df.residual > 0) sum(fit$weights * fit$residuals^2) / fit$df.residual else NaN
 }
 
+#' @rdname hglm_fit-methods
 #' @export
-vcov.hglm_fit <- function(object, complete = TRUE, dispersion = NULL, ...) {
-  (dispersion %||% dispersion_of(object)) * object$cov.unscaled
+vcov.hglm_fit <- function(object, complete = FALSE, dispersion = NULL, ...) {
+  dispersion <- if (is.null(dispersion)) dispersion_of(object) else check_number(dispersion, "dispersion", 0)
+  covariance <- dispersion * object$cov.unscaled
+  if (!check_flag(complete, "complete") || pairs_by_position(parent.frame())) {
+    return(covariance)
+  }
+  names <- names(object$coefficients)
+  whole <- matrix(0, length(names), length(names), dimnames = list(names, names))
+  whole[rownames(covariance), rownames(covariance)] <- covariance
+  whole
 }
 
 #' @export
@@ -131,12 +182,15 @@ confint.hglm_fit <- function(object, parm, level = 0.95, method = NULL, ...) {
   }
   if (method == "profile") {
     refit <- as_glm(object)
-    return(confint(refit, if (all(parm %in% names(coef(refit)))) parm else match(parm, names), level, ...))
+    limits <- confint(refit, if (all(parm %in% names(coef(refit)))) parm else match(parm, names), level, ...)
+    # A column that became a variable of its own has backticks in the glm.
+    if (is.matrix(limits)) rownames(limits) <- parm
+    return(as_limits(limits, object))
   }
   shares <- (1 + c(-1, 1) * level) / 2
   limits <- object$coefficients[parm] + outer(sqrt(diag(vcov(object)))[parm], qnorm(shares))
   dimnames(limits) <- list(parm, paste(format(100 * shares, trim = TRUE, digits = 3L), "%"))
-  limits
+  as_limits(limits, object)
 }
 
 #' @export
@@ -155,51 +209,33 @@ model.matrix.hglm_fit <- function(object, ...) {
 }
 
 #' @export
-terms.hglm_fit <- function(x, ...) attr(selected_frame(x), "terms")
-
-#' @export
-formula.hglm_fit <- function(x, ...) formula(terms(x))
-
-#' @rdname hglm_fit-methods
-#' @export
-update.hglm_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter. The generic's.
-  call <- object$call
-  changes <- match.call(expand.dots = FALSE)$...
-  if (sum(nzchar(names(changes))) < length(changes)) abort_input("Name each argument to change.")
-  for (name in names(changes)) call <- as.call(c(as.list(call)[names(call) != name], changes[name]))
-  if (!missing(formula.)) {
-    call$formula <- update(formula(object$terms), formula.)
-    call <- call[!names(call) %in% c("x", "y")]
-  }
-  if (!check_flag(evaluate, "evaluate")) {
-    return(call)
-  }
-  settings <- setdiff(names(formals(check_settings)), "family")
-  if (missing(formula.) && all(names(changes) %in% c(settings, "control"))) {
-    return(search_again(object, call, list(...)))
-  }
-  # What is not changed comes from the fit, wherever it was made.
-  stored <- c(object$settings[intersect(settings, names(call))], object[c("family", "data")])
-  if ("formula" %in% names(call)) stored$formula <- if (missing(formula.)) formula(object$terms) else call$formula
-  stored <- stored[setdiff(names(stored), c(names(changes), if ("x" %in% names(call)) "data"))]
-  runnable <- call
-  runnable[names(stored)] <- stored
-  runnable[[1L]] <- if (inherits(object, "hglm_fss")) hglm_fss else hglm
-  fit <- eval(runnable, parent.frame())
-  fit$call <- call
-  fit
+terms.hglm_fit <- function(x, ...) {
+  check_direct_prediction(x, parent.frame())
+  attr(selected_frame(x), "terms")
 }
 
-search_again <- function(fit, call, changes) {
-  started <- now()
-  settings <- fit$settings
-  arguments <- settings[setdiff(names(formals(check_settings)), "family")]
-  changed <- setdiff(names(changes), "control")
-  arguments[changed] <- changes[changed]
-  if ("delta" %in% changed && !"n_best" %in% names(call)) {
-    arguments$n_best <- if (identical(arguments$delta, Inf)) 1 else 1000
+#' @export
+model.frame.hglm_fit <- function(formula, ...) {
+  if (...length() == 0L && pairs_by_position(parent.frame())) selected_frame(formula) else NextMethod()
+}
+
+#' @export
+formula.hglm_fit <- function(x, ...) {
+  frame <- selected_frame(x)
+  formula <- formula(attr(frame, "terms"))
+  if (!is.name(x$call$data) || !is.data.frame(x$data)) {
+    return(formula)
   }
-  settings[names(arguments)] <- do.call(check_settings, c(list(fit$family), arguments))
-  fit$call <- call
-  solve_problem(problem_of(fit, settings), as_control(changes$control %||% fit$control), started)
+  # expand.model.frame(), and so sandwich's `cluster`, looks for the call's data in this environment,
+  # and must find the rows that were fitted.
+  data <- x$data
+  if (!is.null(x$na.action) || !has_whole_terms(x)) {
+    recipe <- recipe_for(frame, data, x$call, is_strict = FALSE)
+    if (identical(recipe$extras$subset, x$call$subset)) data <- recipe$data
+  }
+  name <- as.character(x$call$data)
+  if (!identical(get0(name, environment(formula)), data) && !name %in% all.vars(formula)) {
+    environment(formula) <- list2env(setNames(list(data), name), parent = environment(formula))
+  }
+  formula
 }

@@ -8,9 +8,14 @@
 #' @param dispersion `NULL`, or a number to use in place of the fit's dispersion.
 #' @param average A logical: average the predictions of all of [best_models()] by their weights,
 #'   on the scale of `type`.
-#' @param ... For `type = "terms"`, passed on to [predict.glm()].
+#' @param ... `na.action` is applied to `newdata`, and `terms` is for `type = "terms"`, as in
+#'   [predict.glm()]. Like it, this takes other arguments and does not use them. One that may have
+#'   been meant to change the answer, such as `interval = "confidence"`, gets a warning.
 #' @return One value for each row of `newdata`, which is `NA` if the row lacks a value that the model
 #'   needs. With `se.fit`, a list of `fit`, `se.fit` and `residual.scale`.
+#'
+#'   The data may not determine a prediction, as for an empty cell of a selected interaction. Its
+#'   value then rests on the coding, and a warning of class `hglmfss_not_estimable` names its row.
 #' @export
 #' @examples
 #' fit <- hglm_fss(mpg ~ ., data = mtcars, n_best = 10)
@@ -21,19 +26,22 @@ predict.hglm_fit <- function(object, newdata = NULL, type = c("link", "response"
   fit <- check_fit(object, "object")
   type <- check_choice(type, "type", c("link", "response", "terms"))
   check_flag(se.fit, "se.fit")
+  na_action <- read_prediction_dots(type, ...)
   if (check_flag(average, "average")) {
     if (se.fit || type == "terms") {
       abort("unsupported", "An averaged prediction has no standard error and no terms.")
     }
-    return(average_prediction(fit, newdata, type))
+    return(average_prediction(fit, newdata, type, na_action))
   }
   if (type == "terms") {
     arguments <- list(as_glm(fit), type = type, se.fit = se.fit, dispersion = dispersion, ...)
     arguments$newdata <- newdata
     return(do.call(predict, arguments))
   }
-  check_prediction_dots(...)
-  rows <- if (se.fit || !is.null(newdata)) prediction_rows(fit, newdata, acoef(fit))
+  rows <- if (se.fit || !is.null(newdata)) prediction_rows(fit, newdata, acoef(fit), na_action)
+  if (!is.null(newdata)) {
+    check_estimable(fit, rows, cbind(acoef(fit)), cbind(names(fit$coefficients) %in% rownames(fit$cov.unscaled)))
+  }
   eta <- if (is.null(newdata)) fit$linear.predictors else predict_rows(rows, fit$coefficients, fit$separation)
   pad <- function(values) if (is.null(newdata)) napredict(fit$na.action, values) else values
   predicted <- pad(on_scale(eta, type, fit$family))
@@ -46,12 +54,54 @@ predict.hglm_fit <- function(object, newdata = NULL, type = c("link", "response"
   list(fit = predicted, se.fit = pad(error), residual.scale = sqrt(dispersion))
 }
 
-# Callers of predict.glm() often pass `na.action = na.pass`, which is what is done anyway.
-check_prediction_dots <- function(..., na.action = na.pass) {
-  check_no_dots(...)
-  if (!identical(na.action, na.pass)) {
-    abort_input("`na.action` is not used: a row with missing values is predicted as NA.")
+# Returns `na.action`. Other packages send every model the arguments that some other takes.
+read_prediction_dots <- function(type, ..., na.action = na.pass) {
+  names <- ...names() %||% character(...length())
+  is_idle <- function(position) {
+    names[[position]] %in% c("level", "verbose", "re.form", "allow.new.levels", if (type == "terms") "terms") ||
+      is.null(...elt(position)) || identical(...elt(position), "none")
   }
+  unused <- names[!vapply(seq_along(names), is_idle, NA)]
+  if (length(unused) > 0L) warn("input", "predict() has no use for ", named(ifelse(nzchar(unused), unused, "...")), ".")
+  with_input_errors(match.fun(na.action %||% na.pass), "`na.action` must be a function: ")
+}
+
+# Warns of the `rows` that break a dependence among the columns which held in the data. `selected`
+# and `estimated` have a column for each model.
+check_estimable <- function(fit, rows, selected, estimated) {
+  if (length(fit$aliased) == 0L) {
+    return(invisible())
+  }
+  x <- problem_of(fit)$x[fit$prior.weights > 0, rows$term_columns, drop = FALSE]
+  is_aliased <- names(fit$coefficients) %in% fit$aliased
+  is_open <- logical(length(rows$names))
+  for (model in seq_len(ncol(selected))) {
+    is_in <- selected[, model] | is_aliased & fit$assign %in% fit$assign[selected[, model]]
+    basis <- which(estimated[rows$term_columns, model])
+    rest <- setdiff(which(is_in[rows$term_columns]), basis)
+    if (length(rest) > 0L) is_open <- is_open | breaks_dependence(x, rows$term_x, basis, rest)
+  }
+  if (any(is_open)) {
+    warn(
+      "not_estimable", "The data do not determine the prediction for row ", listed(rows$names[is_open]),
+      " of `newdata`: it has a combination of values, such as an empty cell, that the model could not ",
+      "estimate. `fit$aliased` has the columns."
+    )
+  }
+}
+
+# For each row of `new`, whether a column among `rest` that depends on the `basis` in `x` does not there.
+breaks_dependence <- function(x, new, basis, rest) {
+  qr <- qr(x[, basis, drop = FALSE], tol = 1e-11)
+  multiples <- qr.coef(qr, x[, rest, drop = FALSE])
+  multiples[is.na(multiples)] <- 0
+  sizes <- apply(abs(x[, rest, drop = FALSE]), 2L, max)
+  is_off <- function(rows) {
+    from_basis <- rows[, basis, drop = FALSE]
+    slack <- 1e-6 * (abs(from_basis) %*% abs(multiples) + rep(sizes, each = nrow(rows)))
+    abs(rows[, rest, drop = FALSE] - from_basis %*% multiples) > slack
+  }
+  rowSums(is_off(new)[, colSums(is_off(x)) == 0L, drop = FALSE], na.rm = TRUE) > 0L & complete.cases(new)
 }
 
 on_scale <- function(eta, type, family) {
@@ -75,7 +125,8 @@ prediction_variance <- function(fit, rows, eta) {
 }
 
 # The `columns` of the design that are `selected`, as `x`, with the `offset` and the rows' `names`.
-prediction_rows <- function(fit, newdata, selected) {
+# `term_x` has all the `term_columns` of their terms.
+prediction_rows <- function(fit, newdata, selected, na_action) {
   kept <- setdiff(fit$assign[selected], 0L)
   terms <- subset_terms(structure(fit$terms, factors = fit$coding), kept)
   offset <- fit$offset
@@ -85,13 +136,15 @@ prediction_rows <- function(fit, newdata, selected) {
     newdata <- check_data(newdata)
     terms <- delete.response(terms)
     frame <- new_frame(fit, terms, newdata)
-    offset <- new_offset(fit, frame, newdata)
+    frame[["(offset)"]] <- rep_len(new_offset(fit, frame, newdata), nrow(frame))
+    frame <- with_input_errors(na_action(frame), "`newdata` has missing values: ")
+    offset <- frame[["(offset)"]]
   }
   x <- design_matrix(terms, attr(terms, "factors"), frame, contrasts_for(terms, fit$contrasts))$x
   columns <- which(fit$assign %in% c(0L, kept))
   list(
     x = x[, selected[columns], drop = FALSE], columns = columns[selected[columns]],
-    offset = offset %||% 0, names = row.names(frame)
+    offset = offset %||% 0, names = row.names(frame), term_x = x, term_columns = columns
   )
 }
 

@@ -16,11 +16,13 @@
 #' fails is searched again, with a warning. If futures keep failing, the search ends in this
 #' process. `vignette("benchmarks")` says how far it scales.
 #'
-#' @param fit A fit, or the path of a checkpoint. A damaged one, or one from a newer version of the
-#'   package, is an error of class `hglmfss_state`.
+#' @param fit A fit, a result of [hglm_step()], or the path of a checkpoint. A damaged one, or one
+#'   from a newer version of the package, is an error of class `hglmfss_state`.
 #' @param control A list from [hglm_control()]. Its limits are for this call alone.
-#' @return A fit, whose `nodes` and `seconds` are the totals. `hglm_last_fit()` returns `NULL` if
-#'   there has been no interrupt, or if the last came before any model was found.
+#' @return A fit, whose `nodes` and `seconds` are the totals. A result of `hglm_step()` gives another
+#'   of its class, but its checkpoint and `hglm_last_fit()` hold the search's own fit.
+#'   `hglm_last_fit()` returns `NULL` if there has been no interrupt, or if the last came before any
+#'   model was found.
 #' @export
 #' @examples
 #' partial <- suppressWarnings(
@@ -31,15 +33,16 @@
 #' hglm_last_fit()
 hglm_resume <- function(fit, control = hglm_control()) {
   started <- now()
+  given <- fit
   fit <- if (is_string(fit)) read_checkpoint(fit) else check_fit(fit)
   control <- as_control(control)
   if (identical(fit$search$status, "optimal")) {
-    return(fit)
+    return(if (is_step_result(given)) given else fit)
   }
   earlier <- search_of(fit)
   resumed <- solve_problem(problem_of(fit), control, started, earlier)
   resumed$k_max <- fit$k_max
-  resumed
+  if (is_step_result(given)) step_result_like(given, resumed, parent.frame()) else resumed
 }
 
 #' @rdname hglm_resume

@@ -1,11 +1,14 @@
 # Where a problem comes from: a formula and data, a matrix, or a fitted model.
 
+# The arguments that say which rows, data, weights and family a call means.
+source_arguments <- c("family", "data", "weights", "subset", "na.action", "offset", "contrasts")
+
 given_among <- function(call, names) names[names %in% names(call)]
 
 # The `frame`, `family`, `contrasts` and `origin` that the `given` arguments of `call` describe.
 read_source <- function(given, call, caller) {
-  if (inherits(given$formula, "lm")) {
-    return(source_from_model(given$formula, call))
+  if (is_fitted_model(given$formula)) {
+    return(source_from_model(given$formula, call, caller))
   }
   if (any(c("x", "y") %in% names(given))) {
     if (any(c("formula", "data") %in% names(given))) {
@@ -24,21 +27,39 @@ read_source <- function(given, call, caller) {
   )
 }
 
-source_from_model <- function(model, call) {
-  own <- c("family", "data", "weights", "subset", "na.action", "offset", "contrasts")
-  repeated <- intersect(names(call), c(own, "x", "y"))
+source_from_model <- function(model, call, caller) {
+  check_model_class(model)
+  repeated <- intersect(names(call), c(source_arguments, "x", "y"))
   if (length(repeated) > 0L) {
     abort_input("A fitted model brings its own ", named(repeated), ". Use update() on it first.")
   }
-  frame <- with_input_errors(model.frame(model), "The model's data could not be found: ")
+  source <- read_model(model, caller)
+  inherited <- intersect(names(model$call), source_arguments)
+  call[inherited] <- as.list(model$call)[inherited]
+  call$formula <- formula(attr(source$frame, "terms"))
+  if (inherits(model, "negbin")) {
+    call$family <- family_call(source$family)
+    warn(
+      "input", "theta is held at this glm.nb() fit's ", format(theta_of(source$family), digits = 4L),
+      " for every model. glm.nb() would estimate it for each, so its AIC differs and may favour another ",
+      "model. To fix theta on purpose, use `family = MASS::negative.binomial(theta)`."
+    )
+  }
+  source$frame <- check_variables(source$frame)
+  source$origin$call <- call
+  source
+}
+
+# The source of a model whose class has been checked, with its variables as they were fitted.
+read_model <- function(model, caller) {
+  frame <- frame_of_model(model, caller)
+  check_model_method(model, frame)
   terms <- attr(frame, "terms")
   kept <- subset_terms(terms, seq_along(attr(terms, "term.labels")))
   frame <- frame_for(kept, frame)
-  inherited <- intersect(names(model$call), own)
-  call[inherited] <- as.list(model$call)[inherited]
-  call$formula <- formula(kept)
+  data <- model[["data"]] %||% data_in_reach_for(model, frame, caller)
   list(
-    frame = check_variables(frame), family = check_family(family(model), baseenv()),
-    contrasts = contrasts_for(kept, model$contrasts), origin = list(call = call, data = model[["data"]])
+    frame = frame, family = check_family(family(model), baseenv()),
+    contrasts = contrasts_for(kept, model$contrasts), origin = list(data = if (!is.null(data)) check_data(data))
   )
 }

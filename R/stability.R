@@ -8,7 +8,7 @@
 #' threads or workers, unless a search reaches its time limit. Rows repeated by the bootstrap make
 #' noise look like signal, so it selects more terms than the data would. Subsamples do not.
 #'
-#' @param fit A fit from [hglm_fss()] or [hglm()].
+#' @param fit A fit from [hglm_fss()] or [hglm()], or a result of [hglm_step()].
 #' @param times A whole number: how many resamples.
 #' @param method A string: draw rows with replacement, or draw a `fraction` of them without.
 #' @param fraction A number: the share of the rows in a subsample.

@@ -18,6 +18,10 @@ The data need not be in reach. If only some columns of a term were selected, eve
 becomes a variable of its own, named as in \code{coef(fit)}.
 }
 \details{
+Its call gives the same rows, data, weights and family from any workspace, so \code{update()},
+\code{add1()} and \code{step()} are safe on it. To that end the call carries its own copy of the data,
+which prints as \verb{<environment>$name}, and in which the omitted rows have no response.
+
 It is an error if \code{glm()} would fit another model: one without the ties or the binding
 constraints, or with large numbers in place of infinite ones.
 }

@@ -13,15 +13,15 @@ term_weights(fit)
 nth_model(fit, rank)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}}.}
+\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}}, or a result of \code{\link[=hglm_step]{hglm_step()}}.}
 
 \item{rank}{A whole number: a row of \code{best_models(fit)}.}
 }
 \value{
 \code{best_models()} returns a data frame, best first, with the criterion \code{ic}, its distance
 \code{delta} from the best, the \code{weight}, the \code{size} (parameters other than the intercept) and the
-\code{terms}. \code{nth_model()} returns one of its rows as a fit. \code{term_weights()} returns, for each
-term, the summed weight of the models that have it.
+\code{terms}. \code{nth_model()} returns one of its rows as a fit of the class of \code{fit}. \code{term_weights()}
+returns, for each term, the summed weight of the models that have it.
 }
 \description{
 \code{hglm_fss(n_best = )} proves the best few models, and \code{hglm_fss(delta = )} all those near the

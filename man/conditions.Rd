@@ -22,6 +22,8 @@ apart. Each also has the class \code{hglmfss_error}, \code{hglmfss_warning} or \
    \code{hglmfss_worker} \tab warning \tab A worker of a distributed search failed. \cr
    \code{hglmfss_resample} \tab warning \tab Some resamples of \code{\link[=hglm_stability]{hglm_stability()}} had trouble. \cr
    \code{hglmfss_numerical} \tab error, warning \tab Rounding error left a question open. \cr
+   \code{hglmfss_not_estimable} \tab warning \tab The data do not determine a prediction. \cr
+   \code{hglmfss_proof} \tab message \tab What \code{\link[=hglm_step]{hglm_step()}} selected, and whether it is proven. \cr
    \code{hglmfss_note} \tab message \tab Rows were dropped, or \code{.} was expanded without \code{data}. \cr
    \code{hglmfss_internal} \tab error \tab A bug in the package. \cr
 }

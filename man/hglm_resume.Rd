@@ -10,14 +10,16 @@ hglm_resume(fit, control = hglm_control())
 hglm_last_fit()
 }
 \arguments{
-\item{fit}{A fit, or the path of a checkpoint. A damaged one, or one from a newer version of the
-package, is an error of class \code{hglmfss_state}.}
+\item{fit}{A fit, a result of \code{\link[=hglm_step]{hglm_step()}}, or the path of a checkpoint. A damaged one, or one
+from a newer version of the package, is an error of class \code{hglmfss_state}.}
 
 \item{control}{A list from \code{\link[=hglm_control]{hglm_control()}}. Its limits are for this call alone.}
 }
 \value{
-A fit, whose \code{nodes} and \code{seconds} are the totals. \code{hglm_last_fit()} returns \code{NULL} if
-there has been no interrupt, or if the last came before any model was found.
+A fit, whose \code{nodes} and \code{seconds} are the totals. A result of \code{hglm_step()} gives another
+of its class, but its checkpoint and \code{hglm_last_fit()} hold the search's own fit.
+\code{hglm_last_fit()} returns \code{NULL} if there has been no interrupt, or if the last came before any
+model was found.
 }
 \description{
 A search that ends at a limit or by Ctrl-C keeps its open nodes in the fit, as plain data.

@@ -24,7 +24,7 @@ hglm_stability(
 
 \item{...}{Graphical parameters, such as \code{main}.}
 
-\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}} or \code{\link[=hglm]{hglm()}}.}
+\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}} or \code{\link[=hglm]{hglm()}}, or a result of \code{\link[=hglm_step]{hglm_step()}}.}
 
 \item{times}{A whole number: how many resamples.}
 

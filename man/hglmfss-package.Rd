@@ -9,8 +9,9 @@
 Finds the generalized linear model that minimises an information criterion, and proves that no other is better, by branch and bound. Constraints can limit collinearity or state expert knowledge, separation is detected, and the result behaves like a 'glm' object. Implements "Automated Model Selection for Generalized Linear Models" by Schwendinger, Schwendinger and Vana-Guer (2024) \doi{10.48550/arXiv.2404.16560}, behind the interface of the 'holiglm' package.
 }
 \details{
-Start with \code{\link[=hglm_fss]{hglm_fss()}}, or with \code{vignette("hglmfss")}. \link{constraints} and \link{collinearity}
-list what can be asked of the model, and \link{conditions} what can go wrong.
+Start with \code{\link[=hglm_step]{hglm_step()}} in place of \code{step()}, with \code{\link[=hglm_fss]{hglm_fss()}} for a formula, or with
+\code{vignette("hglmfss")}. \link{constraints} and \link{collinearity} list what can be asked of the model,
+and \link{conditions} what can go wrong.
 }
 \author{
 \strong{Maintainer}: The hglmfss developers \email{maintainers@users.noreply.hglmfss.example} [copyright holder]

@@ -4,7 +4,7 @@
 \alias{holiglm-differences}
 \title{Differences from holiglm}
 \description{
-A script for holiglm 1.0 runs after its \code{library()} line is changed. These things differ.
+Most scripts for holiglm 1.0 run after their \code{library()} line is changed. These things differ.
 }
 \section{Results}{
 
@@ -25,6 +25,8 @@ freedom allow for ties and binding constraints.
 \item Constraints that contradict each other are an error, and misread data are refused.
 \item A binding constraint raises no warning. \code{summary()} lists it.
 \item \code{offset()} in a formula is used.
+\item A Poisson response must be whole numbers. For others, use \code{quasipoisson()}.
+\item \code{predict()} gives \code{NA} for a row of \code{newdata} with a missing value, where holiglm drops the row.
 \item \code{rhglm()} passes \code{...} on, so \code{sd} has an effect.
 }
 }
@@ -46,9 +48,19 @@ freedom allow for ties and binding constraints.
 both packages can be loaded. \code{is.hglmc()} is also true of constraints joined by \code{c()}.
 \item A fit has no \code{roi_solution}, \code{solution_status}, \code{coefficients_scaled} or \code{timing}. Use
 \code{\link[=solution]{solution()}}, \code{coef()} and \code{fit$search}. \code{solution()} has no duals or auxiliary variables.
-\item \code{summary()} and \code{vcov()} cover the selected columns only.
+\item \code{fit$constraints} and \code{fit$solver} are in \code{fit$settings}, and \code{fit$R} is \code{as_glm(fit)$R}.
+\code{fit$iter} is \code{NA}, and \code{fit$control} has the limits of the search.
+\item \code{vcov()}, \code{model.matrix()}, \code{formula()} and \code{terms()} cover the selected columns only. So write
+\code{model.matrix(fit) \%*\% coef(fit, complete = FALSE)}.
+\item \code{summary()} has no \code{correlation}, \code{deviance.resid}, \code{aliased}, \code{terms}, \code{contrasts} or \code{iter}.
+Use \code{cov2cor(vcov(fit))}, \code{residuals(fit)} and the fit's own elements.
+\item Printing the result of \code{\link[=hglm_seq]{hglm_seq()}} returns its \code{as.data.frame()}: smallest size first, with
+\code{AIC}, \code{BIC} and \code{EBIC} in capitals and not rounded, and with no \code{sic} or coefficients. Its EBIC
+is that of \code{\link[=hglm_fss]{hglm_fss()}}. \code{sapply(fits, coef)} has the coefficients.
 \item \code{\link[=as.OP]{as.OP()}} gives coefficients on the data's scale, and needs ROI to be installed. ROI is not
-attached with this package.
+attached with this package. It refuses the probit link, whose exact likelihood is not conic.
+\item \code{\link[=scale_constraint_matrix]{scale_constraint_matrix()}} returns a dense matrix, also for a \code{simple_triplet_matrix}. It and
+\code{active_coefficients()} are not generic.
 \item \code{update_objective()}, the \code{bike} data and holiglm's unexported functions are not provided.
 }
 }

@@ -29,11 +29,16 @@ only the variables of the selected terms and the offsets.}
 \item{average}{A logical: average the predictions of all of \code{\link[=best_models]{best_models()}} by their weights,
 on the scale of \code{type}.}
 
-\item{...}{For \code{type = "terms"}, passed on to \code{\link[=predict.glm]{predict.glm()}}.}
+\item{...}{\code{na.action} is applied to \code{newdata}, and \code{terms} is for \code{type = "terms"}, as in
+\code{\link[=predict.glm]{predict.glm()}}. Like it, this takes other arguments and does not use them. One that may have
+been meant to change the answer, such as \code{interval = "confidence"}, gets a warning.}
 }
 \value{
 One value for each row of \code{newdata}, which is \code{NA} if the row lacks a value that the model
 needs. With \code{se.fit}, a list of \code{fit}, \code{se.fit} and \code{residual.scale}.
+
+The data may not determine a prediction, as for an empty cell of a selected interaction. Its
+value then rests on the coding, and a warning of class \code{hglmfss_not_estimable} names its row.
 }
 \description{
 Predict from a selected model

@@ -1,0 +1,200 @@
+# Calls that mean the same rows, data, weights and family wherever and whenever they are evaluated.
+#
+# A recipe is a list of `formula`, `data` and `extras` from which model.frame() makes a stored frame
+# again. `is_changed` says that the call's own arguments would not do, and `is_rebuilt` that the
+# data were made from the frame.
+
+# An expression for `value` that needs no workspace, and prints as `<environment>$name`.
+pinned <- function(value, name) call("$", list2env(setNames(list(value), name), parent = emptyenv()), as.name(name))
+
+is_found_in <- function(expression, value, places) {
+  gives_value <- function(place) identical(or_null(eval(expression, place)), value)
+  length(places) > 0L && all(vapply(unique(places), gives_value, NA))
+}
+
+# `call` with the arguments that give `source` again. Its `data` stay as they were typed if they
+# still do in each of the environments `places`. With no `places`, nothing is left to a workspace,
+# and the omitted rows stay out even of a model without the variables that they lack.
+faithful_call <- function(call, source, places = list()) {
+  recipe <- recipe_for(source$frame, source$origin$data, call, is_strict = length(places) == 0L)
+  is_typed <- !recipe$is_changed && length(places) > 0L && if (is.null(call$data)) {
+    identical(recipe$data, environment(recipe$formula))
+  } else {
+    is.language(call$data) && is_found_in(call$data, recipe$data, places)
+  }
+  data <- call$data
+  if (!is_typed) {
+    recipe <- self_contained(recipe)
+    data <- if (is.list(recipe$data)) pinned(recipe$data, data_name(call$data))
+  }
+  arguments <- c(recipe$extras, list(
+    formula = recipe$formula, data = data, family = faithful_family(call$family, source$family),
+    na.action = faithful_na_action(call$na.action, source$frame, recipe$is_changed),
+    contrasts = unusual_contrasts(source$contrasts, source$frame)
+  ))
+  with_arguments(call, arguments, c("formula", source_arguments))
+}
+
+# `call` with `arguments` in place of those called `replaced`. NULL stands for no argument.
+with_arguments <- function(call, arguments, replaced = names(arguments)) {
+  old <- as.list(call)[-1L]
+  arguments <- c(old[!names(old) %in% replaced], Filter(Negate(is.null), arguments))
+  as.call(c(call[[1L]], arguments[order(match(names(arguments), c("formula", "family", "data", names(old))))]))
+}
+
+data_name <- function(expression) {
+  if (is.call(expression) && identical(expression[[1L]], quote(`$`))) expression <- expression[[3L]]
+  if (is.name(expression) && !startsWith(as.character(expression), "..")) as.character(expression) else "data"
+}
+
+family_call <- function(family) {
+  if (distribution_of(family) == "negative_binomial") {
+    return(as.call(list(quote(MASS::negative.binomial), theta = theta_of(family))))
+  }
+  is_default <- identical(family$link, get(family$family, asNamespace("stats"))()$link)
+  as.call(c(as.name(family$family), if (!is_default) list(link = family$link)))
+}
+
+# What was typed, if it names the family and no variable.
+faithful_family <- function(expression, family) {
+  if (is.null(expression) && family$family == "gaussian") {
+    return(NULL)
+  }
+  is_named <- all(all.names(expression) %in% c(family$family, family$link, "stats", "::")) &&
+    identical(or_null(as_family(eval(expression, asNamespace("stats")), asNamespace("stats")))[1:2], family[1:2])
+  if (is_named && !is.list(expression) && !is.function(expression)) expression else family_call(family)
+}
+
+# The name of the function of stats that omits rows as `frame` has, or as `expression` says.
+na_action_name <- function(expression, frame) {
+  typed <- if (is.call(expression) && identical(expression[[1L]], quote(`::`))) expression[[3L]] else expression
+  omitted <- attr(frame, "na.action")
+  if (!is.null(omitted)) {
+    if (inherits(omitted, "exclude")) "na.exclude" else "na.omit"
+  } else if (is.name(typed) || is_string(typed)) {
+    Find(function(name) name == as.character(typed), c("na.omit", "na.exclude", "na.fail", "na.pass"))
+  }
+}
+
+faithful_na_action <- function(expression, frame, is_changed) {
+  name <- na_action_name(expression, frame)
+  if (is_changed && !identical(name, "na.exclude") && !is.null(attr(frame, "na.action"))) name <- "na.omit"
+  is_default <- is.null(expression) && identical(name, "na.omit") && identical(getOption("na.action"), name)
+  if (!is.null(name) && !is_default) as.name(name)
+}
+
+# The contrasts that model.matrix() would not choose for itself.
+unusual_contrasts <- function(contrasts, frame) {
+  is_unusual <- function(name) {
+    kind <- 1L + is.ordered(frame[[name]])
+    defaults <- c(getOption("contrasts")[[kind]], c("contr.treatment", "contr.poly")[[kind]])
+    own <- attr(frame[[name]], "contrasts")
+    !all(vapply(if (is.null(own)) defaults else list(own), identical, NA, contrasts[[name]]))
+  }
+  names <- Filter(is_unusual, intersect(names(contrasts), names(frame)))
+  if (length(names) > 0L) contrasts[names]
+}
+
+recipe_for <- function(frame, data, call, is_strict) {
+  extras <- as.list(call)[given_among(call, c("weights", "subset", "offset"))]
+  recipe <- list(formula = formula(attr(frame, "terms")), data = data, extras = extras, is_changed = FALSE)
+  if (gives_frame(recipe, frame, is_strict)) {
+    return(recipe)
+  }
+  recipe$is_changed <- TRUE
+  rows <- rows_in_data(frame, data, extras$subset)
+  if (!is.null(rows)) {
+    # Rows without a response are omitted as `na.action` says, and other data can still be put in.
+    blanked <- without_response(recipe, rows)
+    if (gives_frame(blanked, frame, is_strict)) {
+      return(blanked)
+    }
+    recipe$extras$subset <- pinned(rows[padded_rows(frame)], "rows")
+    if (gives_frame(recipe, frame, is_strict)) {
+      return(recipe)
+    }
+  }
+  recipe_from_frame(frame, data, extras)
+}
+
+gives_frame <- function(recipe, frame, is_strict) {
+  whole <- whole_frame(recipe$formula, recipe$data, recipe$extras)
+  is_kept <- !is.na(padded_rows(frame))
+  NROW(whole) == length(is_kept) && setequal(names(whole), c(names(frame), "(row)")) &&
+    !any(complete.cases(if (is_strict) whole[[1L]] else whole) & !is_kept) && has_same_columns(whole, is_kept, frame)
+}
+
+# The recipe with the response missing in all but the `rows` of its data.
+without_response <- function(recipe, rows) {
+  recipe <- self_contained(recipe)
+  name <- all.vars(recipe$formula[[2L]])[1L]
+  holder <- if (name %in% names(recipe$data)) recipe$data else environment(recipe$formula)
+  values <- if (!is.na(name)) holder[[name]]
+  if (is.atomic(values) && length(values) > 0L) {
+    values[!seq_len(NROW(values)) %in% rows] <- NA
+    holder[[name]] <- values
+    if (is.list(holder)) recipe$data <- holder
+  }
+  recipe
+}
+
+# The recipe with a copy of each variable that is not in its data, in the formula's environment.
+self_contained <- function(recipe) {
+  is_table <- is.list(recipe$data)
+  parent <- if (is_table) environment(recipe$formula) else recipe$data
+  used <- unlist(lapply(c(recipe$formula, recipe$extras), all.vars))
+  outside <- setdiff(used, c(if (is_table) names(recipe$data), recipe$lost))
+  copies <- Filter(Negate(is.null), sapply(outside, function(name) or_null(get(name, parent)), simplify = FALSE))
+  if (length(copies) > 0L) {
+    environment(recipe$formula) <- list2env(copies, parent = parent)
+    if (!is_table) recipe$data <- environment(recipe$formula)
+  }
+  recipe
+}
+
+# For data that are gone or have changed, and for variables that only the frame has.
+recipe_from_frame <- function(frame, data, extras) {
+  terms <- attr(frame, "terms")
+  table <- structure(frame, terms = NULL, na.action = NULL)
+  rows <- if (is.data.frame(data)) match(row.names(frame), row.names(data)) else NA
+  for (name in setdiff(if (!anyNA(rows)) names(data), names(table))) table[[name]] <- take_rows(data[[name]], rows)
+  padding <- padded_rows(frame)
+  table <- table[padding, , drop = FALSE]
+  omitted <- attr(frame, "na.action")
+  if (!is.null(names(omitted))) row.names(table) <- make.unique(replace(row.names(table), omitted, names(omitted)))
+  is_given <- function(expression, name) {
+    values <- or_null(eval(expression, table, environment(terms)))
+    NROW(values) == nrow(table) && is_same_variable(take_rows(values, !is.na(padding)), frame[[name]])
+  }
+  own_extras <- list()
+  for (name in c("weights", "offset")[c("(weights)", "(offset)") %in% names(frame)]) {
+    column <- paste0("(", name, ")")
+    expression <- extras[[name]]
+    if (is.name(expression)) table[[as.character(expression)]] <- table[[as.character(expression)]] %||% table[[column]]
+    own_extras[[name]] <- if (is_given(expression, column)) expression else as.name(column)
+  }
+  variables <- variable_list(terms)
+  is_lost <- !unlist(Map(is_given, variables, names(frame)[seq_along(variables)]))
+  recipe <- list(formula = formula(terms), data = table, extras = own_extras, is_changed = TRUE, is_rebuilt = TRUE)
+  if (any(is_lost)) reading_columns(recipe, is_lost) else recipe
+}
+
+# A variable such as log(x), whose x is gone, is read from the column of that name. A new formula
+# would evaluate it again, and must then find an error and not the workspace's x.
+reading_columns <- function(recipe, is_lost) {
+  home <- environment(recipe$formula)
+  terms <- terms(recipe$formula)
+  variables <- variable_list(terms)
+  is_constant <- function(name) NROW(or_null(get(name, home))) %in% seq_len(nrow(recipe$data) - 1L)
+  recipe$lost <- Filter(Negate(is_constant), setdiff(unlist(lapply(variables[is_lost], all.vars)), names(recipe$data)))
+  guarded <- new.env(parent = home)
+  for (name in recipe$lost) makeActiveBinding(name, lost_variable(name), guarded)
+  variables[is_lost] <- lapply(names(recipe$data)[which(is_lost)], as.name)
+  recipe$formula <- structure(terms, predvars = as.call(c(quote(list), variables)), .Environment = guarded)
+  recipe
+}
+
+lost_variable <- function(name) {
+  force(name)
+  function() abort_lost_data(name)
+}

@@ -1,0 +1,200 @@
+#' An exact replacement for step()
+#'
+#' Change `step(` or `stepAIC(` to `hglm_step(`. It searches every model in the scope, proves which
+#' is best, and returns that one as an ordinary `lm`, `aov` or `glm`.
+#'
+#' As in [step()], a factor enters whole, an interaction needs those of its margins that are in the
+#' scope, and the response, intercept, offsets, weights and contrasts are the model's. [hglm_fss()]
+#' says what is proven, and which families and data can be searched.
+#'
+#' @section The arguments of step():
+#' These go in `...`, by name.
+#'
+#' | Argument | Meaning here |
+#' |---|---|
+#' | `direction` | A string. `"backward"` adds no term, and `"forward"` drops none. `"both"` is the default. |
+#' | `steps` | A whole number: at most this many terms enter or leave. The default is no limit. |
+#' | `scale` | A number. If positive, it is the known dispersion: an `lm` is judged by `RSS / scale - n + k * edf`. |
+#' | `trace` | A number or a logical. 0 turns off the message and the progress line, but no warning. |
+#' | `keep` | A function of a model and its AIC. It is applied to the first model and to the best. |
+#' | `test`, `use.start` | Accepted. They change no model in `step()` or `stepAIC()`, and nothing here. |
+#'
+#' @section Rows and data:
+#' All models are compared on those of the model's rows that are complete for the whole scope, and
+#' the result is fitted on them too. A message says if the scope costs rows. Rows of weight 0 do not
+#' count towards `n`, as in [AIC()] and unlike [extractAIC()].
+#'
+#' The result's call is the model's, with the new formula. Where that would not give the same fit
+#' from the workspace, the call carries its own copy of the data, which prints as
+#' `<environment>$name`. In that copy, the omitted rows have no response.
+#'
+#' The data need to be in reach only if the scope has variables that the model lacks.
+#'
+#' @param object A model from [lm()], [aov()] or [glm()]. Other classes are refused, with the reason.
+#'   For `hglm_search()`, a result of `hglm_step()`.
+#' @param scope A formula with the largest model, or a list of the formulas `lower`, whose terms
+#'   must stay, and `upper`. In each, `.` stands for the model's terms. A string or a fitted model
+#'   can stand for a formula. By default, the largest model is `object`.
+#' @param k A number: the penalty for each parameter. 2 gives AIC, and `log(n)` gives BIC. For a
+#'   quasi family, 2 gives QAIC.
+#' @param ... See the arguments of `step()`, below.
+#' @param ic `NULL`, or a criterion of [hglm_fss()], such as `"BIC"` or `"AICc"`, in place of `k`.
+#' @inheritParams hglm_fss
+#' @return `hglm_step()` returns a model of the class of `object`. Its element `anova` compares the
+#'   first model with the best, and its element `hglm_step` holds the search, as plain data.
+#'   [best_models()], [term_weights()], [hglm_stability()] and [coef_bounds()] take it as it is.
+#'   [hglm_resume()] and [nth_model()] do too, and return the same class.
+#'
+#'   `hglm_search()` returns the search as a fit of [hglm_fss()], for its [plots][plot.hglm_fit],
+#'   its `search` element and `update()`.
+#'
+#'   A best model with tied coefficients, or with one held at a bound, is no `lm` or `glm`. That is
+#'   an error of class `hglmfss_unsupported`, whose element `fit` has the search.
+#' @export
+#' @examples
+#' best <- hglm_step(lm(mpg ~ ., data = mtcars), n_best = 10)
+#' summary(best)
+#' best_models(best)
+#' plot(hglm_search(best), "models")
+#'
+#' null <- glm(case ~ 1, binomial(), infert)
+#' hglm_step(null, ~ (age + parity + induced + spontaneous)^2, k = log(nrow(infert)))
+#' hglm_step(update(null, . ~ age), list(lower = ~age, upper = ~ . + parity * spontaneous))
+hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, n_best = 1, delta = Inf,
+                      control = hglm_control()) {
+  started <- now()
+  caller <- parent.frame()
+  check_step_class(if (!missing(object)) object)
+  options <- step_options(...)
+  if (!is.null(ic) && !missing(k)) abort_input("Give either `k` or `ic`.")
+  k <- check_number(k, "k", 0, 1e12)
+  control <- as_control(control)
+  if (options$trace == 0) control$progress <- FALSE
+  if (missing(n_best) && !identical(delta, Inf)) n_best <- 1000
+
+  source <- read_model(object, caller)
+  scope <- read_scope(if (!missing(scope)) scope, options$direction, attr(source$frame, "terms"))
+  source <- source_for_scope(source, scope$terms, object, caller)
+  ic <- ic %||% criterion_for(k, source, options$scale)
+  settings <- check_settings(source$family, constraints, ic, "terms", TRUE, n_best, delta)
+  if (options$scale > 0) settings$scale <- options$scale
+  problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
+  implied <- scope_constraints(scope, options$steps, problem$assign)
+  problem$settings$constraints <- as_constraints(list(settings$constraints, lapply(implied, eval, topenv())))
+  problem$origin$call <- search_call(match.call(), object, problem, implied)
+
+  fit <- solve_problem(problem, control, started)
+  best <- step_result(object, fit, scope$start, options$keep, caller)
+  if (options$trace > 0) inform("proof", describe_step(fit, scope))
+  best
+}
+
+#' @rdname hglm_step
+#' @export
+hglm_search <- function(object) {
+  if (!is_step_result(object) && !inherits(object, "hglm_fit")) {
+    abort_input("`object` must be a result of hglm_step(). A model from update() no longer has the search.")
+  }
+  check_fit(object, "object")
+}
+
+check_step_class <- function(object) {
+  if (!is_fitted_model(object)) {
+    abort_input("`object` must be a model from lm(), aov() or glm(). For a formula, use hglm_fss().")
+  }
+  check_model_class(object)
+  if (inherits(object, "negbin")) {
+    abort(
+      "unsupported", "hglm_step() cannot estimate theta for each model, as glm.nb() does. To hold it ",
+      "fixed, fit the model with `glm(family = MASS::negative.binomial(theta))`."
+    )
+  }
+  if (length(fitter_of(object)) == 0L) {
+    cure <- if (inherits(object, "hglm_fit")) "Use update() to search again, or as_glm() first." else "Use hglm_fss()."
+    abort_input("hglm_step() cannot return a model of class ", quoted(class(object)[[1L]]), ". ", cure)
+  }
+}
+
+# The formal arguments let R match shortened names, as it does for step().
+step_options <- function(...) {
+  if (sum(nzchar(...names())) < ...length()) {
+    abort_input("Name the arguments after `scope`, such as `direction`: the third here is `k`, and not `scale`.")
+  }
+  read <- function(scale = 0, direction = "both", trace = 1, keep = NULL, steps = Inf, use.start = FALSE,
+                   test = "none", ...) {
+    check_no_dots(...)
+    check_flag(use.start, "use.start")
+    check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
+    if (!is.null(keep) && !is.function(keep)) abort_input("`keep` must be a function of a model and its AIC.")
+    list(
+      scale = check_number(scale, "scale", 0, 1e300),
+      direction = check_choice(direction, "direction", c("both", "backward", "forward")),
+      trace = check_number(if (is.logical(trace)) as.double(trace) else trace, "trace"),
+      steps = check_number(steps, "steps", 0, whole = TRUE), keep = keep
+    )
+  }
+  with_input_errors(read(...), "An argument could not be read: ")
+}
+
+source_for_scope <- function(source, terms, object, caller) {
+  frame <- source$frame
+  data <- source$origin$data
+  if (anyNA(variable_positions(terms, attr(frame, "terms"))) && is.list(object[["data"]])) {
+    data <- data_for_scope(object, frame, all.vars(terms), caller)
+  }
+  frame <- extended_frame(frame, terms, data, object$call$subset)
+  frame <- check_variables(complete_frame(frame, na_action_of(object$call, frame)))
+  asked <- or_null(eval(object$call$contrasts, environment(terms))) %||% or_null(eval(object$call$contrasts, caller))
+  contrasts <- c(source$contrasts, if (is.list(asked)) asked[setdiff(names(asked), names(source$contrasts))])
+  contrasts <- contrasts_for(attr(frame, "terms"), contrasts)
+  list(frame = frame, family = source$family, contrasts = contrasts, origin = list(data = data))
+}
+
+# A glm keeps a copy of its data. step() would read them anew, and see columns added since.
+data_for_scope <- function(object, frame, variables, caller) {
+  stored <- object[["data"]]
+  current <- data_in_reach_for(object, frame, caller)
+  if (!is.list(current) || identical(current, stored)) {
+    return(stored)
+  }
+  shared <- intersect(variables, intersect(names(stored), names(current)))
+  changed <- Filter(function(name) !identical(stored[[name]], current[[name]]), shared)
+  if (length(changed) > 0L) {
+    warn(
+      "input", named(changed), " has changed in the data since the model was fitted. The model's own copy ",
+      "is used. To use the new values, fit the model again."
+    )
+    return(stored)
+  }
+  if (any(variables %in% setdiff(names(stored), names(current)))) stored else current
+}
+
+# The criterion that a penalty of `k` stands for.
+criterion_for <- function(k, source, scale) {
+  rows <- sum((model.weights(source$frame) %||% rep(1, nrow(source$frame))) > 0)
+  if (k == 2) {
+    if (is_quasi(source$family)) "QAIC" else if (scale > 0 && source$family$family == "gaussian") k else "AIC"
+  } else if (k == log(rows) && !is_quasi(source$family) && scale == 0 && NCOL(source$frame[[1L]]) == 1L) {
+    "BIC"
+  } else {
+    k
+  }
+}
+
+# The call of hglm_fss() that makes the same search.
+search_call <- function(call, object, problem, implied) {
+  constraints <- c(call$constraints, implied)
+  as.call(c(
+    quote(hglm_fss), formula = formula(problem$terms), as.list(object$call)[given_among(object$call, source_arguments)],
+    constraints = if (length(constraints) > 1L) as.call(c(quote(c), constraints)) else unlist(constraints)[1L],
+    ic = problem$settings$ic, as.list(call)[given_among(call, c("n_best", "delta", "control"))]
+  ))
+}
+
+describe_step <- function(fit, scope) {
+  free <- length(attr(scope$terms, "term.labels")) - length(scope$forced)
+  c(
+    "Selected ", model_label(fit, acoef(fit)), ", with ", counted(free, "term"), " free to enter or leave. ",
+    if (fit$search$status == "optimal") describe_proof(fit) else "This model is not proven best."
+  )
+}
