@@ -24,7 +24,7 @@ as_glm <- function(fit) {
   is_used <- fit$prior.weights > 0
   frame <- omit_rows(frame, is_used, "omit")
   source <- list(frame = frame, family = fit$family, contrasts = fit$contrasts, origin = origin_of(fit))
-  call <- faithful_call(as.call(c(quote(glm), as.list(fit$call)[given_among(fit$call, source_arguments)])), source)
+  call <- faithful_call(as.call(c(quote(glm), source_part(fit$call))), source)
   terms <- structure(attr(frame, "terms"), .Environment = environment(call$formula))
   # Rows of weight 0 are not missing, and are listed only where others are.
   frame <- structure(frame, terms = terms, na.action = if (!is.null(fit$na.action)) attr(frame, "na.action"))

@@ -29,7 +29,7 @@ faithful_call <- function(call, source, places = list()) {
   }
   arguments <- c(recipe$extras, list(
     formula = recipe$formula, data = data, family = faithful_family(call$family, source$family),
-    na.action = faithful_na_action(call$na.action, source$frame, recipe$is_changed),
+    na.action = faithful_na_action(call$na.action, source$frame),
     contrasts = unusual_contrasts(source$contrasts, source$frame)
   ))
   with_arguments(call, arguments, c("formula", source_arguments))
@@ -76,9 +76,8 @@ na_action_name <- function(expression, frame) {
   }
 }
 
-faithful_na_action <- function(expression, frame, is_changed) {
+faithful_na_action <- function(expression, frame) {
   name <- na_action_name(expression, frame)
-  if (is_changed && !identical(name, "na.exclude") && !is.null(attr(frame, "na.action"))) name <- "na.omit"
   is_default <- is.null(expression) && identical(name, "na.omit") && identical(getOption("na.action"), name)
   if (!is.null(name) && !is_default) as.name(name)
 }
@@ -169,14 +168,19 @@ recipe_from_frame <- function(frame, data, extras) {
   own_extras <- list()
   for (name in c("weights", "offset")[c("(weights)", "(offset)") %in% names(frame)]) {
     column <- paste0("(", name, ")")
-    expression <- extras[[name]]
-    if (is.name(expression)) table[[as.character(expression)]] <- table[[as.character(expression)]] %||% table[[column]]
-    own_extras[[name]] <- if (is_given(expression, column)) expression else as.name(column)
+    typed <- extras[[name]]
+    if (is.name(typed) && !as.character(typed) %in% names(table)) table[[as.character(typed)]] <- table[[column]]
+    own_extras[[name]] <- if (is_given(typed, column)) typed else from_column(column, typed)
   }
   variables <- variable_list(terms)
   is_lost <- !unlist(Map(is_given, variables, names(frame)[seq_along(variables)]))
   recipe <- list(formula = formula(terms), data = table, extras = own_extras, is_changed = TRUE, is_rebuilt = TRUE)
   if (any(is_lost)) reading_columns(recipe, is_lost) else recipe
+}
+
+# predict() evaluates the call's `offset` in the new data, which have no such column.
+from_column <- function(column, typed) {
+  if (is.call(typed)) bquote(if (exists(.(column))) .(as.name(column)) else .(typed)) else as.name(column)
 }
 
 # A variable such as log(x), whose x is gone, is read from the column of that name. A new formula

@@ -51,8 +51,10 @@ with_input_errors <- function(code, ...) {
   })
 }
 
-# The value of `code`, or NULL if it fails. It is for attempts, whose warnings concern nobody.
-or_null <- function(code) tryCatch(suppressWarnings(code), error = function(error) NULL)
+# The value of `code`, or NULL if it fails. It is for attempts, which should leave no trace.
+or_null <- function(code) {
+  keeping_seed(tryCatch(suppressMessages(suppressWarnings(code)), error = function(error) NULL))
+}
 
 listed <- function(items, most = 12L, last = " and ") {
   count <- length(items)

@@ -27,7 +27,7 @@ is_fitted_model <- function(value) {
 refuse_model <- function(model, ...) {
   abort_input(
     "This model of class ", quoted(class(model)[[1L]]), " cannot be searched: it ", ..., ". ",
-    "Only plain maximum likelihood can. If that is what you want, fit the model with lm() or glm()."
+    "The search compares the plain likelihoods of lm() and glm(). If that will do, fit it with one of them."
   )
 }
 

@@ -105,13 +105,17 @@ roi_solvers <- c(
   "qpoases", "quadprog", "osqp"
 )
 
-with_settings <- function(model, constraints, big_m, solver) {
+own_solver <- function(solver) {
   if (is_string(solver) && sub("^roi\\.plugin\\.", "", tolower(solver)) %in% roi_solvers) {
     inform("note", "hglmfss uses its own solver in place of \"", solver, "\". See ?as.OP to use that one.")
     solver <- "auto"
   }
+  solver
+}
+
+with_settings <- function(model, constraints, big_m, solver) {
   constraints <- list(model$settings$constraints, constraints)
-  changed <- check_settings(model$family, constraints, solver = solver, big_m = big_m)
+  changed <- check_settings(model$family, constraints, solver = own_solver(solver), big_m = big_m)
   model$settings[names(changed)] <- changed
   model
 }

@@ -185,7 +185,7 @@ criterion_for <- function(k, source, scale) {
 search_call <- function(call, object, problem, implied) {
   constraints <- c(call$constraints, implied)
   as.call(c(
-    quote(hglm_fss), formula = formula(problem$terms), as.list(object$call)[given_among(object$call, source_arguments)],
+    quote(hglm_fss), formula = formula(problem$terms), source_part(object$call),
     constraints = if (length(constraints) > 1L) as.call(c(quote(c), constraints)) else unlist(constraints)[1L],
     ic = problem$settings$ic, as.list(call)[given_among(call, c("n_best", "delta", "control"))]
   ))

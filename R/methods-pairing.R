@@ -1,5 +1,5 @@
-# coef() has every candidate, and vcov() and confint() the selected ones. This keeps them in line
-# where no method of ours can put the glm in the fit's place.
+# coef() has every candidate, and vcov() and confint() the selected ones. This keeps a fit's parts
+# in line for the functions that are not generic, where no method can put the glm in its place.
 
 # These have functions that are not generic, such as dose.p(), and pair the two by position.
 pairing_packages <- c("car", "insight", "lmtest", "MASS", "multcomp", "MuMIn", "parameters", "performance", "survey")
@@ -28,6 +28,17 @@ check_direct_prediction <- function(fit, frame) {
       )
     }
   }
+}
+
+# expand.model.frame(), and so sandwich's `cluster`, looks for the call's data in the formula's
+# environment. It must find the rows that were fitted.
+with_fitted_data <- function(formula, fit) {
+  if (is.name(fit$call$data) && is.data.frame(fit$data)) {
+    recipe <- recipe_for(selected_frame(fit), fit$data, fit$call, is_strict = FALSE)
+    data <- if (identical(recipe$extras$subset, fit$call$subset)) recipe$data else fit$data
+    environment(formula) <- list2env(setNames(list(data), as.character(fit$call$data)), parent = environment(formula))
+  }
+  formula
 }
 
 # The class comes last, so that whatever has a method for matrices still takes it for one.

@@ -221,21 +221,6 @@ model.frame.hglm_fit <- function(formula, ...) {
 
 #' @export
 formula.hglm_fit <- function(x, ...) {
-  frame <- selected_frame(x)
-  formula <- formula(attr(frame, "terms"))
-  if (!is.name(x$call$data) || !is.data.frame(x$data)) {
-    return(formula)
-  }
-  # expand.model.frame(), and so sandwich's `cluster`, looks for the call's data in this environment,
-  # and must find the rows that were fitted.
-  data <- x$data
-  if (!is.null(x$na.action) || !has_whole_terms(x)) {
-    recipe <- recipe_for(frame, data, x$call, is_strict = FALSE)
-    if (identical(recipe$extras$subset, x$call$subset)) data <- recipe$data
-  }
-  name <- as.character(x$call$data)
-  if (!identical(get0(name, environment(formula)), data) && !name %in% all.vars(formula)) {
-    environment(formula) <- list2env(setNames(list(data), name), parent = environment(formula))
-  }
-  formula
+  formula <- formula(terms(x))
+  if (is_running(expand.model.frame, parent.frame())) with_fitted_data(formula, x) else formula
 }

@@ -30,11 +30,16 @@ limit_keys <- function(limit, start) {
   most <- most_terms(limit[[length(limit)]], length(attr(start, "term.labels")))
   if (most > 4 * max_design_columns) abort_too_wide(c("up to ", format(most, big.mark = ",")))
   terms <- with_input_errors(terms(update(formula(start), limit)), unreadable)
-  ignored <- c(setdiff(variable_texts(terms)[[1L]], variable_texts(start)), setdiff(offset_labels(terms), offset_labels(start)))
+  keys <- term_keys(terms)
+  response <- variable_texts(start)[[1L]]
+  ignored <- c(
+    setdiff(variable_texts(terms)[[1L]], response), setdiff(offset_labels(terms), offset_labels(start)),
+    intersect(keys, response)
+  )
   if (length(ignored) > 0L) {
     warn("input", "`scope` has ", named(ignored), ", which is not used: the response and the offsets are the model's.")
   }
-  term_keys(terms)
+  keys[keys != response]
 }
 
 # The `terms` to search, and the labels of those that are `forced` in and in the model at the `start`.

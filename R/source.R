@@ -5,6 +5,8 @@ source_arguments <- c("family", "data", "weights", "subset", "na.action", "offse
 
 given_among <- function(call, names) names[names %in% names(call)]
 
+source_part <- function(call) as.list(call)[given_among(call, source_arguments)]
+
 # The `frame`, `family`, `contrasts` and `origin` that the `given` arguments of `call` describe.
 read_source <- function(given, call, caller) {
   if (is_fitted_model(given$formula)) {
@@ -34,8 +36,8 @@ source_from_model <- function(model, call, caller) {
     abort_input("A fitted model brings its own ", named(repeated), ". Use update() on it first.")
   }
   source <- read_model(model, caller)
-  inherited <- intersect(names(model$call), source_arguments)
-  call[inherited] <- as.list(model$call)[inherited]
+  inherited <- source_part(model$call)
+  call[names(inherited)] <- inherited
   call$formula <- formula(attr(source$frame, "terms"))
   if (inherits(model, "negbin")) {
     call$family <- family_call(source$family)

@@ -54,9 +54,18 @@ with_seed <- function(seed, code) {
     return(code)
   }
   check_count(seed, "seed", -.Machine$integer.max)
-  old <- get0(".Random.seed", globalenv(), inherits = FALSE)
-  on.exit(if (is.null(old)) rm(".Random.seed", envir = globalenv()) else assign(".Random.seed", old, globalenv()))
-  set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+  keeping_seed({
+    set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+    code
+  })
+}
+
+keeping_seed <- function(code) {
+  current <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
+  old <- current()
+  on.exit(if (!identical(current(), old)) {
+    if (is.null(old)) rm(".Random.seed", envir = globalenv()) else assign(".Random.seed", old, globalenv())
+  })
   code
 }
 

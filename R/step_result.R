@@ -38,7 +38,10 @@ refit_selected <- function(object, fit, caller) {
       warnings <<- c(warnings, list(warning))
       invokeRestart("muffleWarning")
     }
-    model <- tryCatch(withCallingHandlers(refit_like(object, fit, acoef(fit), caller, ...), warning = hold), error = identity)
+    model <- tryCatch(
+      withCallingHandlers(refit_like(object, fit, acoef(fit), caller, ...), warning = hold),
+      error = identity
+    )
     list(model = model, warnings = warnings, agrees = !inherits(model, "error") && is_same_fit(model, fit))
   }
   tried <- attempt()
@@ -89,7 +92,7 @@ refit_like <- function(object, fit, selected, caller, ...) {
   source <- list(
     frame = frame_for(terms, fit$model), family = fit$family, contrasts = fit$contrasts, origin = origin_of(fit)
   )
-  call <- with_arguments(fitter_call(object, caller), as.list(fit$call)[given_among(fit$call, source_arguments)], source_arguments)
+  call <- with_arguments(fitter_call(object, caller), source_part(fit$call), source_arguments)
   call <- faithful_call(call, source, list(caller, environment(terms), globalenv()))
   call <- with_arguments(call, list(...))
   model <- eval(call, caller)
@@ -129,7 +132,8 @@ step_summary <- function(model, fit) {
 # step()'s table of its path, which here has one move.
 step_table <- function(start, best, fit) {
   labels <- selected_labels(fit, acoef(fit))
-  move <- paste(c(sprintf("- %s", setdiff(start$terms, labels)), sprintf("+ %s", setdiff(labels, start$terms))), collapse = " ")
+  changes <- c(sprintf("- %s", setdiff(start$terms, labels)), sprintf("+ %s", setdiff(labels, start$terms)))
+  move <- paste(changes, collapse = " ")
   rows <- rbind(start$summary, if (nzchar(move)) step_summary(best, fit))
   table <- data.frame(
     c("", move[nzchar(move)]), c(NA, diff(rows[, 1L])), c(NA, abs(diff(rows[, 2L]))), rows[, 1L], rows[, 2L], rows[, 3L]

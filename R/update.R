@@ -15,10 +15,14 @@ update.hglm_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: 
     with_input_errors(update(formula(fit$terms), formula.), "`formula.` could not be read: ")
   }
   if (!is_evaluated) {
-    return(updated_call(fit, formula, changes, caller))
+    if (!is.null(fit$settings[["scale"]])) abort("unsupported", "No call of hglm_fss() has the `scale` of this search.")
+    call <- updated_call(fit, formula, changes, caller)
+    return(if (inherits(fit, "hglm_fss")) call else as_hglm_call(call))
   }
   call <- with_changes(fit$call, changes)
-  if (!is.null(formula)) call <- with_arguments(call, list(formula = formula), c("formula", "x", "y"))
+  if (!is.null(formula) || all(c("x", "data") %in% names(call))) {
+    call <- with_arguments(call, list(formula = formula %||% formula(fit$terms)), c("formula", "x", "y"))
+  }
   value_of <- function(position) ...elt(position)
   is_setting <- names(changes) %in% c(setting_names(), "control")
   values <- setNames(lapply(which(is_setting), value_of), names(changes)[is_setting])
@@ -70,8 +74,8 @@ na_action_of <- function(call, frame) na_action_name(call$na.action, frame) %||%
 updated_source <- function(fit, formula, changes, caller) {
   if (any(names(changes) %in% c("data", "weights", "subset", "na.action", "offset", "x", "y"))) {
     call <- updated_call(fit, formula, changes, caller)
-    given <- lapply(as.list(call)[given_among(call, c("formula", "family", "data", "na.action", "contrasts"))], eval, caller)
-    return(read_source(given, call, caller))
+    given <- given_among(call, c("formula", "family", "data", "na.action", "contrasts"))
+    return(read_source(lapply(as.list(call)[given], eval, caller), call, caller))
   }
   source <- source_for(fit, formula)
   if ("family" %in% names(changes)) source$family <- check_family(eval(changes$family, caller) %||% gaussian(), caller)
@@ -94,7 +98,7 @@ updated_call <- function(fit, formula, changes, caller) {
   if (any(c("x", "y") %in% names(changes))) {
     if (!"x" %in% names(call) || !is.null(formula)) abort_input("Give either `formula` and `data`, or `x` and `y`.")
     given <- list(x = fit$data[-ncol(fit$data)], y = fit$data[[ncol(fit$data)]])
-    given[intersect(names(given), names(changes))] <- lapply(changes[intersect(names(given), names(changes))], eval, caller)
+    for (name in intersect(names(given), names(changes))) given[[name]] <- eval(changes[[name]], caller)
     table <- matrix_as_data(given$x, given$y, any(fit$assign == 0L))
     formula <- table$formula
     changes <- c(changes[!names(changes) %in% c("x", "y")], list(data = pinned(table$data, "data")))
@@ -107,7 +111,7 @@ updated_call <- function(fit, formula, changes, caller) {
   if ("data" %in% names(changes)) {
     call <- with_arguments(call, list(
       formula = formula %||% formula(fit$terms), family = faithful_family(call$family, fit$family),
-      na.action = faithful_na_action(call$na.action, fit$model, FALSE),
+      na.action = faithful_na_action(call$na.action, fit$model),
       contrasts = unusual_contrasts(fit$contrasts, source$frame)
     ))
   } else {
@@ -115,6 +119,15 @@ updated_call <- function(fit, formula, changes, caller) {
     if (!is.null(formula)) call$formula <- structure(formula, .Environment = environment(call$formula))
   }
   with_changes(call, changes)
+}
+
+# hglm() has no `subset` and the like, and takes them only from a fitted model.
+as_hglm_call <- function(call) {
+  inner <- as.list(call)[given_among(call, c("formula", source_arguments))]
+  if (all(names(inner) %in% names(formals(hglm)))) {
+    return(call)
+  }
+  with_arguments(call, list(formula = as.call(c(quote(glm), inner))), names(inner))
 }
 
 # The call with the fit's own settings wherever its words would now give others.
@@ -163,10 +176,9 @@ hglm_again <- function(fit, source, call, changes, started) {
   source$origin$call <- call
   is_scaled <- if (source$family$family == fit$family$family) fit$settings$scale_response
   model <- new_model(source, changes[["scaler"]] %||% fit$settings$scaler, changes$scale_response %||% is_scaled)
-  settings <- updated_settings(fit, source$family, call, changes[names(changes) != "solver"])
+  if (!is.null(changes$solver)) changes$solver <- own_solver(changes$solver)
+  model$settings[setting_names()] <- updated_settings(fit, source$family, call, changes)[setting_names()]
   object_size <- changes$object_size %||% if (is.null(fit$hglm_model)) "normal" else "big"
-  model$settings[setting_names()] <- settings[setting_names()]
-  if (!is.null(changes$solver)) model$settings$solver <- with_settings(model, NULL, "auto", changes$solver)$settings$solver
   fit_model(
     model, changes$control %||% fit$control, changes$dry_run %||% FALSE, changes$approx %||% FALSE, object_size, started
   )

@@ -48,6 +48,15 @@ test_that("arguments that change nothing here say so", {
   expect_input_error(run(constrains = k_max(1)), "Unknown argument: `constrains`")
 })
 
+test_that("what the help offers in place of holiglm's parts is glm()'s", {
+  fit <- hglm(mpg ~ drat + wt + qsec, data = mtcars, constraints = k_max(2))
+  reference <- glm(mpg ~ wt + qsec, data = mtcars)
+  expect_equal(drop(model.matrix(fit) %*% coef(fit, complete = FALSE)), fitted(reference))
+  expect_equal(cov2cor(vcov(fit)), summary(reference, correlation = TRUE)$correlation)
+  expect_equal(as_glm(fit)$R, reference$R)
+  expect_identical(format(fit$settings$constraints), "k_max(2)")
+})
+
 test_that("solution() reads a fit", {
   fit <- hglm(mpg ~ wt + drat, data = mtcars, constraints = k_max(1))
   expect_equal(solution(fit), c(coef(fit), z_wt = 1, z_drat = 0))

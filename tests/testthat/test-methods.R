@@ -13,6 +13,8 @@ test_that("the fit has the class and the coefficients that are promised", {
 test_that("every method of glm and lm gives the refitted glm's numbers", {
   generics <- unique(c(attr(methods(class = "glm"), "info")$generic, attr(methods(class = "lm"), "info")$generic))
   generics <- intersect(generics, c(ls("package:stats"), ls(baseenv())))
+  # Only nlme, which other tests load, has a qqnorm() for them.
+  generics <- setdiff(generics, "qqnorm")
   expect_gt(length(generics), 30L)
   # These return the search's own frame or print, or are tested below.
   for (generic in setdiff(generics, c("model.frame", "print", "plot", "summary", "add1", "profile", "simulate"))) {
@@ -65,8 +67,94 @@ test_that("predictions need only the selected variables, and keep every row", {
   expect_input_error(predict(fit, new[-1L]), "lacks `District`")
   expect_input_error(predict(fit, transform(new, District = "9")), "District has new level")
   expect_input_error(predict(by_argument, new[-4L]), "`offset` could not be found")
-  expect_input_error(predict(fit, new, interval = "confidence"), "Unknown argument: `interval`")
   expect_input_error(confint(fit, "noise"), "among the selected")
+})
+
+test_that("predict() takes the arguments that predict.glm() takes or ignores", {
+  new <- insurance[c(3L, 40L, 41L), ]
+  new$Age[[2L]] <- NA
+  given <- expect_silent(predict(fit, new, interval = "none", level = 0.9, verbose = FALSE))
+  expect_equal(given, predict(reference, new))
+  expect_warning(given <- predict(fit, new, interval = "confidence"), "no use for `interval`", class = "hglmfss_input")
+  expect_equal(given, predict(reference, new))
+  for (type in c("response", "terms")) {
+    expect_equal(
+      quietly(predict(fit, new, type, se.fit = TRUE, na.action = na.omit, terms = NULL)),
+      predict(reference, na.omit(new), type, se.fit = TRUE), tolerance = 1e-4
+    )
+  }
+  expect_equal(predict(fit, new, "terms", terms = "Age"), predict(reference, new, "terms", terms = "Age"))
+  expect_named(predict(fit, new, average = TRUE, na.action = "na.omit"), c("3", "41"))
+  expect_input_error(predict(fit, new, na.action = na.fail), "`newdata` has missing values")
+})
+
+test_that("a prediction that the data do not determine has a warning, and no other has", {
+  set.seed(1)
+  cells <- expand.grid(f = gl(3L, 1L), g = gl(2L, 1L))
+  data <- cells[rep(1:6, 15L), ]
+  data$y <- 3 * (data$f == 2 & data$g == 2) + rnorm(90L)
+  for (empty in c(1L, 6L)) {
+    is_empty <- rep(1:6, 15L) == empty
+    fits <- list(
+      hglm_fss(y ~ f * g, data = data[!is_empty, ], n_best = 3), hglm(y ~ f * g, data = data[!is_empty, ]),
+      hglm_fss(y ~ f * g, data = data, weights = as.double(!is_empty))
+    )
+    for (fit in fits) {
+      expect_warning(predict(fit, cells), paste("for row", empty, "of"), class = "hglmfss_not_estimable")
+      expect_equal(unname(expect_silent(predict(fit, cells[-empty, ]))), c(tapply(data$y, data[1:2], mean))[-empty])
+    }
+    expect_warning(predict(fits[[1L]], cells, average = TRUE), class = "hglmfss_not_estimable")
+  }
+  twice <- transform(mtcars, double = 2 * wt)
+  apart <- data.frame(wt = 3, double = 1)
+  expect_silent(predict(hglm_fss(mpg ~ wt + double, data = twice), apart))
+  both <- hglm_fss(mpg ~ wt + double, data = twice, constraints = include(c("wt", "double")))
+  expect_warning(predict(both, apart), class = "hglmfss_not_estimable")
+})
+
+test_that("sandwich allows for omitted rows and for rows of weight 0", {
+  skip_if_not_installed("sandwich")
+  air <- transform(airquality, w = rep(c(0, 1, 2), c(10L, 100L, 43L)))
+  for (na_action in c(na.omit, na.exclude)) {
+    # Solar.R is left out, and still costs rows.
+    fit <- quietly(hglm_fss(Ozone ~ Solar.R + Wind + Temp, data = air, ic = 12, na.action = na_action))
+    blanked <- transform(air, Ozone = replace(Ozone, is.na(Solar.R), NA))
+    reference <- glm(Ozone ~ Wind + Temp, data = blanked, na.action = na_action)
+    uses <- list(
+      sandwich::sandwich, sandwich::estfun, sandwich::vcovHC, sandwich::vcovHAC, sandwich::NeweyWest,
+      function(model) sandwich::vcovCL(model, ~Month), function(model) sandwich::vcovCL(model, air$Month)
+    )
+    for (use in uses) expect_equal(use(fit), use(reference), ignore_attr = TRUE)
+    weighted <- quietly(update(fit, weights = w))
+    reference <- glm(formula(weighted), data = subset(na.omit(air), w > 0), weights = w)
+    for (use in uses[c(1L, 3L, 6L)]) expect_equal(use(weighted), use(reference))
+    expect_equal(sandwich::vcovCL(weighted, air$Month), sandwich::vcovCL(reference, ~Month))
+  }
+})
+
+test_that("emmeans gets the offset and the rows that were fitted", {
+  skip_if_not_installed("emmeans")
+  by_argument <- hglm_fss(Claims ~ noise + District + Group + Age, poisson(), insurance, offset = log(Holders))
+  reference <- glm(Claims ~ District + Group + Age, poisson(), insurance, offset = log(Holders))
+  means <- function(model, ...) as.data.frame(emmeans::emmeans(model, ...))
+  expect_equal(means(by_argument, ~Age), means(reference, ~Age), tolerance = 1e-6)
+  logged <- quietly(hglm_fss(lm(Ozone ~ Solar.R + log(Wind) + Temp, airquality), ic = 20))
+  expect_equal(means(logged, ~Temp), means(glm(Ozone ~ log(Wind) + Temp, data = na.omit(airquality)), ~Temp))
+})
+
+test_that("step() goes on from the selected model", {
+  strict <- update(fit, ic = 12)
+  start <- glm(Claims ~ Group + Age + offset(log(Holders)), poisson(), insurance)
+  for (stepwise in c(step, MASS::stepAIC)) {
+    for (k in c(0.1, 2, 100)) {
+      moved <- stepwise(strict, ~ . + District + noise, trace = 0, k = k)
+      expected <- stepwise(start, ~ . + District + noise, trace = 0, k = k)
+      expect_equal(coef(moved), coef(expected))
+      expect_equal(moved$anova$AIC, expected$anova$AIC)
+    }
+  }
+  still <- step(fit, trace = 0)
+  expect_s3_class(update(still, . ~ . - noise), "hglm_fss")
 })
 
 test_that("some columns of a factor make a glm of their own", {
