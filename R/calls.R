@@ -7,6 +7,8 @@
 # An expression for `value` that needs no workspace, and prints as `<environment>$name`.
 pinned <- function(value, name) call("$", list2env(setNames(list(value), name), parent = emptyenv()), as.name(name))
 
+is_pinned <- function(expression) is.call(expression) && length(expression) == 3L && is.environment(expression[[2L]])
+
 is_found_in <- function(expression, value, places) {
   gives_value <- function(place) identical(or_null(eval(expression, place)), value)
   length(places) > 0L && all(vapply(unique(places), gives_value, NA))
@@ -49,7 +51,7 @@ data_name <- function(expression) {
 
 family_call <- function(family) {
   if (distribution_of(family) == "negative_binomial") {
-    return(as.call(list(quote(MASS::negative.binomial), theta = theta_of(family))))
+    return(as.call(list(quote(MASS::negative.binomial), theta = as.double(theta_of(family)))))
   }
   is_default <- identical(family$link, get(family$family, asNamespace("stats"))()$link)
   as.call(c(as.name(family$family), if (!is_default) list(link = family$link)))
@@ -123,14 +125,15 @@ gives_frame <- function(recipe, frame, is_strict) {
     !any(complete.cases(if (is_strict) whole[[1L]] else whole) & !is_kept) && has_same_columns(whole, is_kept, frame)
 }
 
-# The recipe with the response missing in all but the `rows` of its data.
+# The recipe with the response missing wherever its subset has more than the `rows` of its data.
 without_response <- function(recipe, rows) {
+  spare <- setdiff(whole_frame(recipe$formula, recipe$data, recipe$extras["subset"])[["(row)"]], rows)
   recipe <- self_contained(recipe)
   name <- all.vars(recipe$formula[[2L]])[1L]
   holder <- if (name %in% names(recipe$data)) recipe$data else environment(recipe$formula)
   values <- if (!is.na(name)) holder[[name]]
   if (is.atomic(values) && length(values) > 0L) {
-    values[!seq_len(NROW(values)) %in% rows] <- NA
+    values[seq_len(NROW(values)) %in% spare] <- NA
     holder[[name]] <- values
     if (is.list(holder)) recipe$data <- holder
   }
@@ -141,8 +144,16 @@ without_response <- function(recipe, rows) {
 self_contained <- function(recipe) {
   is_table <- is.list(recipe$data)
   parent <- if (is_table) environment(recipe$formula) else recipe$data
-  used <- unlist(lapply(c(recipe$formula, recipe$extras), all.vars))
-  outside <- setdiff(used, c(if (is_table) names(recipe$data), recipe$lost))
+  columns <- if (is_table) names(recipe$data)
+  # A copy of `w` there would hide the new `w` of update(model, weights = w).
+  for (name in intersect(names(recipe$extras), c("weights", "subset"))) {
+    typed <- recipe$extras[[name]]
+    is_outside <- length(all.vars(typed)) > 0L && !any(all.vars(typed) %in% columns) && !is_pinned(typed)
+    value <- if (is_outside) or_null(eval(typed, parent))
+    if (!is.null(value)) recipe$extras[[name]] <- pinned(value, if (is.name(typed)) as.character(typed) else name)
+  }
+  used <- unlist(lapply(Filter(Negate(is_pinned), c(recipe$formula, recipe$extras)), all.vars))
+  outside <- setdiff(used, c(columns, recipe$lost))
   copies <- Filter(Negate(is.null), sapply(outside, function(name) or_null(get(name, parent)), simplify = FALSE))
   if (length(copies) > 0L) {
     environment(recipe$formula) <- list2env(copies, parent = parent)
@@ -169,7 +180,8 @@ recipe_from_frame <- function(frame, data, extras) {
   for (name in c("weights", "offset")[c("(weights)", "(offset)") %in% names(frame)]) {
     column <- paste0("(", name, ")")
     typed <- extras[[name]]
-    if (is.name(typed) && !as.character(typed) %in% names(table)) table[[as.character(typed)]] <- table[[column]]
+    is_absent <- name == "offset" && is.name(typed) && !as.character(typed) %in% names(table)
+    if (is_absent) table[[as.character(typed)]] <- table[[column]]
     own_extras[[name]] <- if (is_given(typed, column)) typed else from_column(column, typed)
   }
   variables <- variable_list(terms)

@@ -36,7 +36,8 @@
 #'   such as `cbind(coef(fit), sqrt(diag(vcov(fit))))` or `data.frame(coef(fit), confint(fit))`. It
 #'   can pair the wrong rows without an error. `coef(fit, complete = FALSE)` also serves.
 #' * Functions that refit the call, which is a new search: `boot::cv.glm()`, `MuMIn::dredge()`,
-#'   `parameters::bootstrap_model()` and `parameters::standardize_parameters()`.
+#'   `performance::performance_accuracy()`, and `bootstrap_model()` and `standardize_parameters()` of
+#'   parameters.
 #' * `car::mmps()`, the S4 methods of arm, `parameters::degrees_of_freedom()`, and
 #'   `anova(glm, fit, test = "Rao")` with the `glm` first.
 #'

@@ -108,6 +108,10 @@ updated_call <- function(fit, formula, changes, caller) {
   # Only the variables that the new formula keeps say which rows the call must omit for itself.
   kept <- which(attr(fit$terms, "term.labels") %in% labels(terms(formula %||% fit$terms, allowDotAsName = TRUE)))
   source$frame <- frame_for(subset_terms(fit$terms, kept), source$frame)
+  for (name in intersect(names(changes), c("weights", "offset"))) {
+    call <- call[names(call) != name]
+    source$frame[[paste0("(", name, ")")]] <- NULL
+  }
   if ("data" %in% names(changes)) {
     call <- with_arguments(call, list(
       formula = formula %||% formula(fit$terms), family = faithful_family(call$family, fit$family),
@@ -115,7 +119,9 @@ updated_call <- function(fit, formula, changes, caller) {
       contrasts = unusual_contrasts(fit$contrasts, source$frame)
     ))
   } else {
+    had_subset <- !is.null(call$subset)
     call <- faithful_call(call, source, list(caller))
+    if (had_subset && is.null(call$subset) && "subset" %in% names(changes)) abort_lost_data("subset")
     if (!is.null(formula)) call$formula <- structure(formula, .Environment = environment(call$formula))
   }
   with_changes(call, changes)

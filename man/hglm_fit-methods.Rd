@@ -92,7 +92,8 @@ These cannot be set right from here, and need \code{as_glm(fit)}:
 such as \code{cbind(coef(fit), sqrt(diag(vcov(fit))))} or \code{data.frame(coef(fit), confint(fit))}. It
 can pair the wrong rows without an error. \code{coef(fit, complete = FALSE)} also serves.
 \item Functions that refit the call, which is a new search: \code{boot::cv.glm()}, \code{MuMIn::dredge()},
-\code{parameters::bootstrap_model()} and \code{parameters::standardize_parameters()}.
+\code{performance::performance_accuracy()}, and \code{bootstrap_model()} and \code{standardize_parameters()} of
+parameters.
 \item \code{car::mmps()}, the S4 methods of arm, \code{parameters::degrees_of_freedom()}, and
 \code{anova(glm, fit, test = "Rao")} with the \code{glm} first.
 }

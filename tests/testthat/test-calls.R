@@ -75,6 +75,22 @@ test_that("update() keeps the rows, data, weights, family and settings", {
   expect_input_error(update(fit, . ~ . + absent), "`absent` is not among the columns")
 })
 
+test_that("a variable that is given anew is read anew", {
+  w <- mtcars$carb
+  keep <- mtcars$cyl > 4
+  fit <- hglm_fss(mpg ~ wt + hp, data = mtcars, weights = w, subset = keep, ic = 0)
+  refit <- as_glm(fit)
+  keep <- mtcars$cyl < 8
+  expected <- coef(lm(mpg ~ wt + hp, mtcars, keep, w))
+  for (model in list(fit, refit)) expect_equal(coef(update(model, subset = keep)), expected)
+  w <- mtcars$gear
+  expected <- coef(lm(mpg ~ wt + hp, mtcars, cyl > 4, w))
+  for (model in list(fit, refit)) expect_equal(coef(update(model, weights = w)), expected)
+  expect_input_error(update(fit, subset = keep), "`subset` cannot be read")
+  late <- as_glm(quietly(hglm_fss(Ozone ~ Solar.R + Temp, data = airquality, subset = Month > 6, ic = 12)))
+  expect_identical(nobs(update(late, subset = Month == 6)), sum(!is.na(airquality$Ozone[airquality$Month == 6])))
+})
+
 test_that("update() takes more rows only from new data", {
   fit <- quietly(hglm_fss(Ozone ~ ., data = airquality, na.action = na.exclude))
   expected <- coef(hglm_fss(Ozone ~ Wind + Temp + Month + Day, data = na.omit(airquality)))
