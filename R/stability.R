@@ -8,7 +8,7 @@
 #' threads or workers, unless a search reaches its time limit. Rows repeated by the bootstrap make
 #' noise look like signal, so it selects more terms than the data would. Subsamples do not.
 #'
-#' @param fit A fit from [hglm_fss()] or [hglm()].
+#' @param fit A fit from [hglm_fss()] or [hglm()], or a result of [hglm_step()].
 #' @param times A whole number: how many resamples.
 #' @param method A string: draw rows with replacement, or draw a `fraction` of them without.
 #' @param fraction A number: the share of the rows in a subsample.
@@ -54,9 +54,18 @@ with_seed <- function(seed, code) {
     return(code)
   }
   check_count(seed, "seed", -.Machine$integer.max)
-  old <- get0(".Random.seed", globalenv(), inherits = FALSE)
-  on.exit(if (is.null(old)) rm(".Random.seed", envir = globalenv()) else assign(".Random.seed", old, globalenv()))
-  set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+  keeping_seed({
+    set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+    code
+  })
+}
+
+keeping_seed <- function(code) {
+  current <- function() get0(".Random.seed", globalenv(), inherits = FALSE)
+  old <- current()
+  on.exit(if (!identical(current(), old)) {
+    if (is.null(old)) rm(".Random.seed", envir = globalenv()) else assign(".Random.seed", old, globalenv())
+  })
   code
 }
 
