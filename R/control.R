@@ -1,5 +1,15 @@
 #' Limits and resources of a search
 #'
+#' @section Memory:
+#' If the solver cannot allocate memory, R ends. So a large problem's need is estimated first, from
+#' its rows, columns, solver and threads. If that is more than is free, the error has class
+#' `hglmfss_memory`. On Linux, what is free comes from the system, `ulimit` and the control groups
+#' of a container or a batch job. `options(hglmfss.memory = bytes)` takes its place on any system,
+#' and `Inf` switches the check off.
+#'
+#' The estimate allows for a long search, so a short one needs less. Separated or nearly dependent
+#' columns can need more.
+#'
 #' @param threads A whole number: the threads to search with. A finished search gives the same
 #'   model with any number.
 #' @param time_limit A number: the seconds after which the search stops and returns the best

@@ -100,5 +100,7 @@ hglm_fss <- function(formula, family = gaussian(), data, constraints = NULL, ic 
     source$family, constraints, ic, select, hierarchy, n_best, delta, solver, big_m, separation
   )
   problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
-  solve_problem(problem, as_control(control), started)
+  control <- as_control(control)
+  check_search_memory(problem, control)
+  solve_problem(problem, control, started)
 }

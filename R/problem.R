@@ -33,7 +33,9 @@ new_problem <- function(frame, family, contrasts, settings, origin) {
   is_factor <- vapply(variables, function(values) is.factor(values) || is.logical(values), NA)
   is_factor[[1L]] <- FALSE
   coding <- term_coding(terms, is_factor, settings)
-  check_width(variables, coding, is_factor)
+  rows <- nrow(frame)
+  columns <- check_width(variables, coding, is_factor) + attr(terms, "intercept")
+  check_memory(rows, columns, family, settings$solver, threads = 1, besides = 8 * rows * columns)
   design <- design_matrix(terms, coding, frame, contrasts, origin$column_names)
   problem <- c(
     design,
@@ -48,9 +50,10 @@ new_problem <- function(frame, family, contrasts, settings, origin) {
   problem
 }
 
+# Returns the number of columns besides the intercept.
 check_width <- function(variables, coding, is_factor) {
   if (length(coding) == 0L || !any(is_factor) && all(lengths(variables) == NROW(variables[[1L]]))) {
-    return(invisible())
+    return(if (length(coding) == 0L) 0L else ncol(coding))
   }
   levels <- ifelse(is_factor, pmax(vapply(variables, nlevels, 1L), 2L), vapply(variables, NCOL, 1L))
   widths <- round(exp(colSums((coding > 0L) * log(levels - (coding == 1L & is_factor)))))
@@ -60,6 +63,7 @@ check_width <- function(variables, coding, is_factor) {
       format(sum(widths), big.mark = ","), " (", widths[[widest]], " for ", named(names(widest)), ")"
     ))
   }
+  sum(widths)
 }
 
 # The matrix `x` with `assign` and `contrasts`. `coding` takes the place of R's own choices.

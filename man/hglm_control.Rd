@@ -44,6 +44,18 @@ A list of class \code{hglm_control}.
 \description{
 Limits and resources of a search
 }
+\section{Memory}{
+
+If the solver cannot allocate memory, R ends. So a large problem's need is estimated first, from
+its rows, columns, solver and threads. If that is more than is free, the error has class
+\code{hglmfss_memory}. On Linux, what is free comes from the system, \code{ulimit} and the control groups
+of a container or a batch job. \code{options(hglmfss.memory = bytes)} takes its place on any system,
+and \code{Inf} switches the check off.
+
+The estimate allows for a long search, so a short one needs less. Separated or nearly dependent
+columns can need more.
+}
+
 \examples{
 hglm_fss(mpg ~ ., data = mtcars, control = hglm_control(threads = 1, time_limit = 10))
 }

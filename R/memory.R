@@ -1,0 +1,121 @@
+# Refuses a problem that would not fit in memory, since a failed allocation in Rust ends R.
+
+megabyte <- 2^20
+
+# Below this, the system is not asked.
+negligible_memory <- 32 * megabyte
+
+# A thread's stack, and the addresses that the C library sets aside for its heap.
+addresses_per_thread <- 66 * megabyte
+
+# `STACK_MEMORY` in search/tree.rs.
+most_stack_memory <- 384 * megabyte
+
+# About the most bytes that the solver holds at once.
+solver_memory <- function(rows, columns, family, solver, threads) {
+  is_gaussian <- family$family == "gaussian"
+  design <- 8 * rows * columns
+  square <- 8 * min(rows, columns) * columns
+  # Least squares works on the design's triangle, once its scaled copy has given that.
+  working_rows <- if (is_gaussian) min(rows, columns) else rows
+  # The directions of the dual bound, a fit's vectors and its factors.
+  each_thread <- 8 * working_rows * (columns + 20) + 4 * square
+  if (solver == "conic") {
+    # Clarabel's cones and sparse factors, as measured.
+    cones <- if (is_gaussian || family$link == "log" && distribution_of(family) == "poisson") 3000 else 7500
+    each_thread <- each_thread + working_rows * (cones + 220 * columns)
+  }
+  # A dive keeps a fit for each split above it.
+  stacks <- min(most_stack_memory, threads * columns / 2 * (72 * working_rows + 2 * square))
+  searching <- design + 64 * rows + threads * each_thread + stacks
+  # The fit's QR factorisation is made in Rust and copied to R.
+  max(searching, 2 * design + 128 * rows)
+}
+
+check_search_memory <- function(problem, control) {
+  check_memory(length(problem$y), ncol(problem$x), problem$family, problem$settings$solver, control$threads)
+}
+
+# `besides` is what R has yet to allocate.
+check_memory <- function(rows, columns, family, solver, threads, besides = 0) {
+  needed <- besides + solver_memory(rows, columns, family, solver, threads)
+  allowed <- getOption("hglmfss.memory")
+  if (!is.null(allowed)) {
+    free <- c("the option allows" = check_number(allowed, "options(hglmfss.memory)", 0))
+  } else if (needed > negligible_memory) {
+    # One more thread watches a pool.
+    reserved <- addresses_per_thread * (threads + (threads > 1))
+    if (all(free_memory(reserved) >= needed)) {
+      return(invisible())
+    }
+    gc()
+    free <- free_memory(reserved)
+  } else {
+    return(invisible())
+  }
+  if (any(free < needed)) {
+    cures <- c(if (solver == "conic") "`solver = \"newton\"`", if (threads > 1) "one thread", "fewer rows")
+    abort(
+      "memory", "With ", counted(rows, "row"), " and ", counted(columns, "column"), ", the search may need about ",
+      in_megabytes(needed), " more memory, and ", names(which.min(free)), " ", in_megabytes(min(free)), ". Use ",
+      listed(c(cures, "fewer terms"), last = " or "),
+      ". To try anyway, which can end R, set options(hglmfss.memory = Inf)."
+    )
+  }
+}
+
+in_megabytes <- function(bytes) {
+  paste(format(signif(max(bytes, 0) / megabyte, 3L), big.mark = ",", scientific = FALSE), "MB")
+}
+
+# The bytes left under each limit that Linux shows. `reserved` takes addresses but no memory.
+free_memory <- function(reserved, root = "") {
+  lines <- function(name) read_system_file(file.path(root, "proc", name))
+  system <- lines("meminfo")
+  limits <- lines("self/limits")
+  status <- lines("self/status")
+  addresses <- 1024 * number_after("VmSize:", status) + reserved
+  free <- c(
+    "the system has" = 1024 * (number_after("MemAvailable:", system) + number_after("SwapFree:", system)),
+    "`ulimit -v` leaves" = number_after("Max address space", limits) - addresses,
+    "`ulimit -d` leaves" = number_after("Max data size", limits) - 1024 * number_after("VmData:", status),
+    "the container's or the job's limit leaves" = free_in_cgroups(lines("self/cgroup"), root)
+  )
+  free[!is.na(free)]
+}
+
+read_system_file <- function(path) if (file.access(path, 4L) == 0L) readLines(path, warn = FALSE) else character()
+
+# NA if no line starts with `label`, or if it has a word such as "unlimited".
+number_after <- function(label, lines) {
+  rest <- trimws(substring(lines[startsWith(lines, label)][1L], nchar(label) + 1L))
+  suppressWarnings(as.double(sub("\\s.*", "", rest)))
+}
+
+# Versions 1 and 2 of control groups: how a process's group is listed, and where its figures are.
+cgroup_layouts <- list(
+  list(
+    entry = "^[0-9]+:([^:]*,)?memory(,[^:]*)?:", mount = "sys/fs/cgroup/memory", limit = "memory.limit_in_bytes",
+    usage = "memory.usage_in_bytes", cache = c("total_active_file ", "total_inactive_file ")
+  ),
+  list(
+    entry = "^0::", mount = "sys/fs/cgroup", limit = "memory.max", usage = "memory.current",
+    cache = c("active_file ", "inactive_file ")
+  )
+)
+
+# A group is also held to the limits of those above it. Cached files give way, so they count as free.
+free_in_cgroups <- function(entries, root) {
+  free <- Inf
+  for (layout in cgroup_layouts) {
+    for (path in sub(layout$entry, "", grep(layout$entry, entries, value = TRUE))) {
+      for (group in Reduce(file.path, strsplit(path, "/", fixed = TRUE)[[1L]], accumulate = TRUE)) {
+        lines <- function(name) read_system_file(file.path(root, layout$mount, group, name))
+        cache <- sum(vapply(layout$cache, number_after, 0, lines("memory.stat")), na.rm = TRUE)
+        left <- number_after("", lines(layout$limit)) - number_after("", lines(layout$usage)) + cache
+        free <- min(free, left, na.rm = TRUE)
+      }
+    }
+  }
+  free
+}

@@ -1,0 +1,66 @@
+# A folder that stands for the root of a Linux system.
+system_with <- function(files, env = parent.frame()) {
+  root <- withr::local_tempdir(.local_envir = env)
+  for (name in names(files)) {
+    dir.create(dirname(file.path(root, name)), FALSE, TRUE)
+    writeLines(files[[name]], file.path(root, name))
+  }
+  root
+}
+
+test_that("the limits of the system and the process are read", {
+  root <- system_with(list(
+    "proc/meminfo" = c("MemTotal:  9000 kB", "MemAvailable:   5000 kB", "SwapFree:  1000 kB"),
+    "proc/self/status" = c("VmSize:\t  1000 kB", "VmData:\t  500 kB"),
+    "proc/self/limits" = c("Max data size  unlimited unlimited bytes", "Max address space  4096000 unlimited bytes")
+  ))
+  free <- free_memory(reserved = 72000, root)
+  expect_equal(free[is.finite(free)], c("the system has" = 6144000, "`ulimit -v` leaves" = 3e6))
+  expect_true(all(free_memory(0, system_with(list())) == Inf))
+})
+
+test_that("the tightest control group counts, in either version", {
+  second <- system_with(list(
+    "proc/self/cgroup" = "0::/job/step",
+    "sys/fs/cgroup/job/memory.max" = "1000", "sys/fs/cgroup/job/memory.current" = "900",
+    "sys/fs/cgroup/job/memory.stat" = c("anon 600", "inactive_file 200", "active_file 100"),
+    "sys/fs/cgroup/job/step/memory.max" = "max", "sys/fs/cgroup/job/step/memory.current" = "800"
+  ))
+  expect_equal(min(free_memory(0, second)), 400)
+  # A container sees its own group at the top of the mount.
+  first <- system_with(list(
+    "proc/self/cgroup" = c("5:cpu:/other", "4:memory:/docker/abc"),
+    "sys/fs/cgroup/memory/memory.limit_in_bytes" = "2000", "sys/fs/cgroup/memory/memory.usage_in_bytes" = "500"
+  ))
+  expect_equal(min(free_memory(0, first)), 1500)
+})
+
+test_that("the option sets the memory, and the refusal names the cures", {
+  refused <- function(code, pattern) expect_error(code, pattern, class = "hglmfss_memory")
+  search <- function(...) hglm_fss(case ~ age + parity + spontaneous, binomial(), infert, ...)
+  withr::local_options(hglmfss.memory = 1e6)
+  expect_s3_class(search(), "hglm_fss")
+  refused(search(solver = "conic"), "248 rows and 4 columns.*solver = \"newton\".*hglmfss.memory = Inf")
+  refused(search(control = hglm_control(threads = 64)), "one thread")
+  refused(hglm_seq(formula = case ~ age, family = binomial, data = infert, control = list(threads = 64)), "one thread")
+  withr::local_options(hglmfss.memory = 1000)
+  refused(hglm(mpg ~ ., data = mtcars), "the option allows")
+  refused(check_separation(am ~ wt, data = mtcars), "the option allows")
+  withr::local_options(hglmfss.memory = "plenty")
+  expect_input_error(search(), "hglmfss.memory.* must be one number")
+})
+
+test_that("R survives a problem that is too large for its address space", {
+  skip_on_cran()
+  skip_if_not(file.exists("/proc/self/limits"))
+  script <- withr::local_tempfile(lines = c(
+    "set.seed(1)",
+    "x <- matrix(rnorm(2e6), ncol = 5)",
+    "search <- function(...) hglmfss::hglm_fss(x = x, y = x[, 1] > rnorm(4e5), family = binomial(), ...)",
+    "writeLines(tryCatch(search(solver = 'conic'), hglmfss_memory = function(error) 'refused'))",
+    "writeLines(search()$search$status)"
+  ))
+  withr::local_envvar(OPENBLAS_NUM_THREADS = 1, R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "")
+  command <- paste("ulimit -v 1500000;", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script))
+  expect_identical(system(command, intern = TRUE), c("refused", "optimal"))
+})
