@@ -13,6 +13,20 @@ check_formula <- function(formula, env) {
   formula
 }
 
+# glm() would read the bar of a mixed model as "or", which is meant only between two logicals.
+check_no_random_effects <- function(variables, data, env) {
+  is_bar <- function(variable) is.call(variable) && as.character(variable[[1L]])[[1L]] %in% c("|", "||")
+  is_logical <- function(side) tryCatch(is.logical(suppressWarnings(eval(side, data, env))), error = function(error) NA)
+  for (bar in Filter(is_bar, variables[-1L])) {
+    if (!all(vapply(as.list(bar)[-1L], is_logical, NA), na.rm = TRUE)) {
+      abort_input(
+        "`(", deparse1(bar), ")` is a random effect, and mixed models are not supported. For a fixed ",
+        "effect of each group, write factor(", deparse1(bar[[3L]]), "). For a logical \"or\", wrap it in I()."
+      )
+    }
+  }
+}
+
 # The variables that `.` stands for when there is no data frame.
 variables_for_dot <- function(formula, env, reserved) {
   response <- with_input_errors(eval(formula[[2L]], env), "The response could not be found: ")

@@ -1,6 +1,7 @@
 # From a formula and data to a checked model frame.
 
 check_data <- function(data) {
+  data <- as_computable(data)
   if (is.matrix(data) || is.table(data)) data <- as.data.frame(data)
   if (!is.list(data) && !is.environment(data)) {
     abort_input("`data` must be a data frame, a matrix, a list or an environment.")
@@ -15,6 +16,12 @@ check_column_names <- function(data, formula) {
   if (any(is_used & (is.na(names) | !nzchar(names)))) {
     abort_input("`data` has a column without a name. Name it, or remove it.")
   }
+  if (!all(validEnc(as.character(names[is_used])))) {
+    abort_input(
+      "The column name ", named(legible(names[is_used & !validEnc(names)])), " is not valid text, so no formula ",
+      "can hold it. Give the file's encoding when you read it, or rename the column."
+    )
+  }
   repeated <- unique(names[is_used & duplicated(names)])
   if (length(repeated) > 0L) {
     abort_input("`data` has several columns called ", named(repeated), ". Give them distinct names.")
@@ -26,10 +33,16 @@ evaluate_in_data <- function(expression, name, data, formula, caller) {
   if (is.null(expression)) {
     return(NULL)
   }
-  tryCatch(eval(expression, data, environment(formula)), error = function(error) {
-    with_input_errors(eval(expression, data, caller), "`", name, "` could not be evaluated: ")
+  evaluate <- function(env) {
+    scope <- computable_scope(if (is.list(data)) env else data, outside_variables(expression, data))
+    as_computable(eval(expression, if (is.list(data)) data else scope, scope))
+  }
+  tryCatch(evaluate(environment(formula)), error = function(error) {
+    with_input_errors(evaluate(caller), "`", name, "` could not be evaluated: ")
   })
 }
+
+outside_variables <- function(expression, data) setdiff(all.vars(expression), if (is.list(data)) names(data))
 
 # `extras` has the expressions of `weights`, `subset` and `offset`.
 build_frame <- function(formula, data, extras, na_action, caller) {
@@ -37,12 +50,19 @@ build_frame <- function(formula, data, extras, na_action, caller) {
   terms <- candidate_terms(formula, data, unlist(lapply(extras, all.vars)))
   values <- Map(evaluate_in_data, extras, names(extras), MoreArgs = list(data, formula, caller))
   frame <- if (is.null(values$subset)) plain_frame(terms, data, values)
-  frame <- frame %||% with_input_errors(
-    do.call(model.frame, c(list(terms, data, na.action = na.pass), values)),
-    unknown_variables(terms, data), "The formula's variables could not be read: "
-  )
-  frame <- drop_missing_rows(frame, na_action)
-  check_variables(frame)
+  if (is.null(frame)) {
+    outside <- outside_variables(attr(terms, "variables"), data)
+    # The terms keep the converted variables, so that predictions use them too.
+    environment(terms) <- computable_scope(environment(terms), outside)
+    if (is.environment(data)) data <- computable_scope(data, outside)
+    check_no_random_effects(variable_list(terms), data, environment(terms))
+    frame <- with_input_errors(
+      do.call(model.frame, c(list(terms, data, na.action = na.pass), values)),
+      unknown_variables(terms, data), "The formula's variables could not be read: "
+    )
+    frame <- read_classes(frame, data, extras)
+  }
+  check_values(drop_missing_rows(frame, na_action))
 }
 
 unknown_variables <- function(terms, data) {
@@ -79,6 +99,8 @@ drop_missing_rows <- function(frame, na_action) {
   before <- nrow(frame)
   where <- if (any(is_incomplete)) named(names(frame)[is_incomplete])
   if (any(is_incomplete)) {
+    is_empty <- vapply(frame, function(values) all(is.na(values)), NA)
+    if (any(is_empty)) where <- named(names(frame)[is_empty])
     terms <- attr(frame, "terms")
     frame <- with_input_errors((na_action %||% na.pass)(frame), "There are missing values in ", where, ": ")
     attr(frame, "terms") <- terms
@@ -101,6 +123,7 @@ drop_missing_rows <- function(frame, na_action) {
 
 # The data frame and formula that stand for a matrix of covariates and a response.
 matrix_as_data <- function(x, y, intercept = TRUE) {
+  x <- as_computable(x)
   if (is.atomic(x) && is.null(dim(x))) x <- cbind(x = x)
   if (!(is.matrix(x) || is.data.frame(x)) || is.null(y) || NROW(y) != nrow(x)) {
     abort_input("`x` must be a matrix or a data frame, and `y` must have one value for each row.")
@@ -110,7 +133,7 @@ matrix_as_data <- function(x, y, intercept = TRUE) {
   names[!nzchar(names)] <- paste0("x", which(!nzchar(names)))
   data <- setNames(as.data.frame(x), names)
   response <- make.unique(c(names, "y"))[[ncol(x) + 1L]]
-  data[[response]] <- y
+  data[[response]] <- as_computable(y)
   labels <- c(if (ncol(x) > 0L) ".")
   list(data = data, formula = formula_from(labels, as.name(response), intercept, globalenv()))
 }

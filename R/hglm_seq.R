@@ -125,6 +125,7 @@ as.data.frame.hglmfss_seq <- function(x, ...) {
 print.hglmfss_seq <- function(x, digits = max(3L, getOption("digits") - 2L), ...) {
   table <- as.data.frame(x)
   shown <- table
+  shown$terms <- legible(shown$terms)
   if (all(table$status == "optimal")) {
     cat("The best model of each size, each proven:\n")
     shown$status <- NULL

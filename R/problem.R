@@ -78,6 +78,7 @@ design_matrix <- function(terms, coding, frame, contrasts, column_names = NULL) 
     design <- list(assign = c(if (intercept) 0L, seq_along(labels)), contrasts = NULL)
     names <- c(if (intercept) "(Intercept)", labels)
   } else {
+    frame <- in_fitted_units(with_meant_columns(frame), terms)
     # With an intercept, model.matrix() leaves the coding as it is given.
     x <- with_input_errors(
       model.matrix(structure(terms, factors = coding, intercept = 1L), frame, check_contrasts(contrasts, frame)),

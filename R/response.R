@@ -4,6 +4,9 @@ is_whole <- function(values) all(abs(values - round(values)) <= 1e-7 * pmax(1, a
 
 # The response as numbers, with the prior weights and binomial trials that glm() would use.
 read_response <- function(response, weights, family, name) {
+  if (inherits(response, "Surv")) {
+    abort_input("The response ", named(name), " holds survival times, which the ", family$family, " family cannot fit.")
+  }
   if (is.matrix(response) && ncol(response) == 1L) response <- response[, 1L]
   if (distribution_of(family) == "binomial") {
     return(read_binomial_response(response, weights, family, name))
@@ -33,8 +36,20 @@ check_counts <- function(counts, family, name) {
   }
 }
 
+as_successes <- function(response, name) {
+  levels <- levels(response)
+  if (length(levels) > 2L) {
+    warn(
+      "input", "The binomial response ", named(name), " has ", length(levels), " levels. As in glm(), ",
+      quoted_text(levels[[1L]]), " counts as failure, and ", quoted_text(levels[-1L]), " as success. ",
+      "Merge or drop levels, or write the success as a comparison with `==`."
+    )
+  }
+  as.integer(response) > 1L
+}
+
 read_binomial_response <- function(response, weights, family, name) {
-  if (is.factor(response)) response <- response != levels(response)[[1L]]
+  if (is.factor(response)) response <- as_successes(response, name)
   trials <- weights
   if (is.numeric(response) && NCOL(response) == 2L) {
     check_counts(response, family, name)
