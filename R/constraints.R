@@ -5,14 +5,22 @@
 #' class `hglmfss_infeasible`.
 #'
 #' * `k_max()` and `group_sparsity()` allow at most `k` columns of the model matrix, in all or
-#'   from `vars`. The intercept is not counted, and a factor counts for each of its columns.
+#'   from `vars`. The intercept is not counted, and a factor counts for each of its columns. With
+#'   `count = "terms"` they allow `k` terms, so that a factor or a spline counts once.
+#' * `requires()` lets any of `vars` in only with all of `needed`, as `I(x^2)` needs `x`.
 #' * `include()` forces all of `vars` in, and `group_inout()` takes them all or none.
 #' * `group_equal()` gives them one coefficient. Each still pays the penalty.
 #' * `lower()`, `upper()` and `linear()` hold on the data's scale. A column that is left out has
 #'   the coefficient 0, so a bound that excludes 0 forces its column in.
 #' * `sign_coherence()` gives `vars` one sign. Zero is coherent with either.
 #'
+#' A term is found however it is spaced, and an interaction in any order: `"hp:wt"` is `"wt:hp"`.
+#'
 #' @param k A whole number.
+#' @param count A string: whether `k` counts `"columns"` or `"terms"`. Where single columns are
+#'   selected, a term counts once any of its columns is in, and the terms' numbers of columns may
+#'   multiply to at most 5,000.
+#' @param needed Terms, columns or positions, like `vars`.
 #' @param vars A character vector of terms or columns of the model matrix, or their positions
 #'   among the columns, not counting the intercept. A term stands for all of its columns.
 #'   `sign_coherence()` also takes a named vector of 1 and -1, for opposite signs.
@@ -34,6 +42,9 @@
 #' hglm_fss(mpg ~ ., data = mtcars, constraints = rules)
 #' is.hglmc(rules)
 #'
+#' hglm_fss(mpg ~ factor(cyl) + wt + hp + I(hp^2) + qsec, data = mtcars, constraints = c(
+#'   k_max(3, count = "terms"), requires("I(hp^2)", "hp")
+#' ))
 #' hglm(mpg ~ wt + hp + drat + qsec, data = mtcars, constraints = c(
 #'   linear(c(wt = 1, drat = 2), "==", 0), sign_coherence(c("hp", "qsec")), lower(c(drat = 0))
 #' ))
@@ -68,7 +79,11 @@ c.hglmfss_constraints <- function(...) as_constraints(list(...))
 #' @export
 format.hglmfss_constraint <- function(x, ...) {
   arguments <- Filter(Negate(is.null), unclass(x)[-1L])
-  text <- vapply(arguments, function(value) deparse1(if (is.matrix(value)) quote(L) else value), "")
+  as_written <- function(value) {
+    if (!is.null(names(value))) names(value) <- legible(names(value))
+    deparse1(if (is.matrix(value)) quote(L) else value)
+  }
+  text <- vapply(arguments, as_written, "")
   defaults <- formals(get(x$kind, topenv(), mode = "function"))[names(text)]
   first_of <- function(default) deparse1(if (is.call(default)) default[[2L]] else default)
   is_shown <- seq_along(text) == 1L | text != vapply(defaults, first_of, "")
@@ -89,10 +104,10 @@ print.hglmfss_constraints <- function(x, ...) {
 #' @export
 is.hglmc <- function(x) inherits(x, c("hglmfss_constraints", "hglmfss_constraint"))
 
-check_vars <- function(vars) {
+check_vars <- function(vars, name = "vars") {
   is_positions <- is.numeric(vars) && !anyNA(vars) && all(vars >= 1 & vars == round(vars))
   if (length(vars) == 0L || !(is_positions || is.character(vars) && !anyNA(vars))) {
-    abort_input("`vars` must be names of terms or columns, or positions of columns.")
+    abort_input("`", name, "` must be names of terms or columns, or positions of columns.")
   }
   vars
 }
@@ -104,14 +119,27 @@ check_named_numbers <- function(values, name, names = base::names(values)) {
   values
 }
 
-#' @rdname constraints
-#' @export
-k_max <- function(k) new_constraint("k_max", k = check_number(k, "k", 0, whole = TRUE))
+check_counted <- function(count) check_choice(count, "count", c("columns", "terms"))
+
+# A stored constraint may have no `count`, and then counts columns.
+counts_terms <- function(constraint) identical(constraint[["count"]], "terms")
 
 #' @rdname constraints
 #' @export
-group_sparsity <- function(vars, k = 1L) {
-  new_constraint("group_sparsity", vars = check_vars(vars), k = check_count(k, "k", 0))
+k_max <- function(k, count = c("columns", "terms")) {
+  new_constraint("k_max", k = check_number(k, "k", 0, whole = TRUE), count = check_counted(count))
+}
+
+#' @rdname constraints
+#' @export
+group_sparsity <- function(vars, k = 1L, count = c("columns", "terms")) {
+  new_constraint("group_sparsity", vars = check_vars(vars), k = check_count(k, "k", 0), count = check_counted(count))
+}
+
+#' @rdname constraints
+#' @export
+requires <- function(vars, needed) {
+  new_constraint("requires", vars = check_vars(vars), needed = check_vars(needed, "needed"))
 }
 
 #' @rdname constraints

@@ -2,15 +2,35 @@
 
 criterion_names <- c("AIC", "BIC", "AICc", "HQC", "EBIC", "Cp", "Cp2", "QAIC")
 
+#' The extended BIC
+#'
+#' `ebic()` states the criterion `BIC + 2 gamma log(choose(p, k))`, for a model with `k` of `p`
+#' candidate columns. `ic = "EBIC"` is `ic = ebic()`.
+#'
+#' @param gamma A number from 0, which gives BIC, to 1.
+#' @param candidates `NULL` for the columns of the model matrix, not counting the intercept. If
+#'   those were screened from more on the same data, a whole number: how many there were before.
+#' @return The string `"EBIC"` with both as attributes, for the `ic` of [hglm_fss()].
+#' @references Chen, J. and Chen, Z. (2008). Extended Bayesian information criteria for model
+#'   selection with large model spaces. *Biometrika* 95, 759-771.
+#' @export
+#' @examples
+#' hglm_fss(mpg ~ ., data = mtcars, ic = ebic(gamma = 0.5))
+#' hglm_fss(mpg ~ ., data = mtcars, ic = ebic(candidates = 5000))
+ebic <- function(gamma = 1, candidates = NULL) {
+  if (!is.null(candidates)) candidates <- check_number(candidates, "candidates", 1, 1e15, whole = TRUE)
+  structure("EBIC", gamma = check_number(gamma, "gamma", 0, 1), candidates = candidates)
+}
+
 check_criterion <- function(ic, family) {
   if (is.numeric(ic)) {
     return(check_number(ic, "ic", 0, 1e12))
   }
-  known <- if (is_string(ic)) match(tolower(ic), tolower(criterion_names)) else NA
+  known <- if (is_string(ic)) match(tolower(legible(ic)), tolower(criterion_names)) else NA
   if (is.na(known)) {
-    abort_input("`ic` must be a penalty per parameter, or ", quoted(criterion_names, last = " or "), ".")
+    abort_input("`ic` must be a penalty per parameter, or ", quoted(criterion_names, last = ", "), " or ebic().")
   }
-  ic <- criterion_names[[known]]
+  ic <- structure(criterion_names[[known]], gamma = attr(ic, "gamma"), candidates = attr(ic, "candidates"))
   if (is_quasi(family) != (ic == "QAIC")) {
     abort_input(
       "`ic = \"", ic, "\"` does not suit the ", family$family, " family. ",
@@ -25,7 +45,7 @@ check_criterion <- function(ic, family) {
 
 criterion_label <- function(ic) {
   if (is.character(ic)) {
-    return(ic)
+    return(as.vector(ic))
   }
   if (ic == 0) "-2 log L" else paste0("-2 log L + ", format(ic, digits = 4L), " df")
 }
@@ -46,10 +66,21 @@ penalty_of <- function(ic, size, n, candidates, intercept, family) {
     BIC = log(n) * df,
     AICc = ifelse(df < n - 1, 2 * df * n / (n - df - 1), Inf),
     HQC = 2 * log(log(n)) * df,
-    EBIC = log(n) * df + 2 * lchoose(candidates, pmin(covariates, candidates)),
+    EBIC = log(n) * df + 2 * (attr(ic, "gamma") %||% 1) * lchoose(candidates, pmin(covariates, candidates)),
     Cp = 2 * covariates,
     Cp2 = log(n) * covariates
   )
+}
+
+count_candidates <- function(ic, columns) {
+  candidates <- attr(ic, "candidates") %||% columns
+  if (candidates < columns) {
+    abort_input(
+      "`candidates` is ", candidates, " in ebic(), but the model matrix has ", counted(columns, "column"),
+      " to choose from. Give their number before screening."
+    )
+  }
+  candidates
 }
 
 # The criterion's part of `spec`, which has the data already.
@@ -57,7 +88,8 @@ criterion_spec <- function(spec, settings, family, deadline) {
   ic <- settings$ic
   n <- length(spec$y)
   width <- ncol(spec$x)
-  penalty <- penalty_of(ic, 0:width, n, width - spec$intercept, spec$intercept, family)
+  candidates <- count_candidates(ic, width - spec$intercept)
+  penalty <- penalty_of(ic, 0:width, n, candidates, spec$intercept, family)
   if (!is.finite(penalty[[1L + spec$intercept]]) || any(penalty < 0)) {
     abort_input(ic, " is not defined for ", counted(n, "row"), ". Use \"AIC\", or more data.")
   }

@@ -13,7 +13,7 @@
 #' | a number | `-2 log L + ic * df` |
 #' | `"AICc"` | `AIC + 2 df (df + 1) / (n - df - 1)` |
 #' | `"HQC"` | `-2 log L + 2 log(log(n)) df` |
-#' | `"EBIC"` | `BIC + 2 log(choose(p, k))`, for `p` candidate columns |
+#' | `"EBIC"` | `BIC + 2 log(choose(p, k))`, for `p` candidate columns. [ebic()] sets its `gamma` and `p`. |
 #' | `"Cp"`, `"Cp2"` | `RSS / s2 - n + 2 k`, or `+ log(n) k`; `s2` is the full model's variance |
 #' | `"QAIC"` | `-2 log L / c + 2 (rank + 1)`; `c` is the full model's Pearson dispersion |
 #'
@@ -30,10 +30,21 @@
 #' dependent columns are allowed, and are listed in `fit$aliased`. The model matrix may have up to
 #' 2,000 columns besides the intercept.
 #'
-#' Text with a level for nearly every row, or that looks like numbers, is refused as misread. Write
-#' `factor(id)` in the formula if categories are meant. A linear model that fits perfectly has no
-#' lowest AIC, so such data, and data with as many columns as rows, need a [k_max()] or a criterion
-#' such as AICc that rules the perfect fits out.
+#' | Input | What happens |
+#' |---|---|
+#' | Text that looks like numbers, or has a level for nearly every row | An error |
+#' | Such a factor | A warning, or an error if each row has its own level. Bands such as 1 to 9 and "10+" pass. |
+#' | Dates left as text | A warning. They are fitted as categories. |
+#' | Dates in the years 1 to 99 | A warning, as the day was probably read as the year |
+#' | `integer64` | Read as numbers, also inside calls and in `newdata` |
+#' | Value labels from Stata or SPSS | A warning. Codes are fitted as numbers, and declared missing ones are `NA`. |
+#' | A binomial response with three levels or more | A warning. All but the first count as success. |
+#'
+#' Write `factor(x)` in the formula to say that categories are meant, or `as.numeric(x)` for labelled
+#' numbers. A random effect, such as `(1 | site)`, is an error.
+#'
+#' A linear model that fits perfectly has no lowest AIC, so such data, and data with as many columns
+#' as rows, need a [k_max()] or a criterion such as AICc that rules the perfect fits out.
 #'
 #' Where a factor's margin can be dropped, as with `hierarchy = FALSE` or without an intercept, the
 #' factor gets one column for each level, so that each submodel spans what it would on its own.
@@ -46,8 +57,8 @@
 #'   identity or sqrt link; or `MASS::negative.binomial(theta)` with the log link.
 #' @param data A data frame, matrix, list or environment.
 #' @param constraints `NULL`, or [constraints] and [collinearity] constraints joined by `c()`.
-#' @param ic A string that names the criterion, in any letter case, or a number: the penalty for
-#'   each parameter.
+#' @param ic A string that names the criterion, in any letter case, a result of [ebic()], or a
+#'   number: the penalty for each parameter.
 #' @param weights,subset,na.action,offset,contrasts As in [glm()].
 #' @param select A string: `"terms"` takes a factor or a spline whole, and `"columns"` selects
 #'   single columns of the model matrix, with no hierarchy.

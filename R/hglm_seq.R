@@ -28,8 +28,9 @@ hglm_seq <- function(k_seq, formula, family = gaussian(), data, constraints = NU
   }
   source <- read_source(mget(given_among(call, c("formula", "family", "data"))), call, parent.frame())
   model <- with_settings(new_model(source, scaler, NULL), constraints, big_m, solver)
-  # As in holiglm, the sizes take the place of a k_max().
-  others <- Filter(function(constraint) constraint$kind != "k_max", unclass(model$settings$constraints))
+  # As in holiglm, the sizes take the place of a k_max() on the columns.
+  is_kept <- function(constraint) constraint$kind != "k_max" || counts_terms(constraint)
+  others <- Filter(is_kept, unclass(model$settings$constraints))
   model$settings$constraints <- as_constraints(others)
   width <- sum(model$assign > 0L)
   is_default <- missing(k_seq)

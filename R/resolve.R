@@ -36,8 +36,9 @@ join_parts <- function(held, added, source) {
 
 resolver_of <- function(kind) {
   switch(kind,
-    k_max = function(constraint, design) list(max_columns = constraint$k),
+    k_max = resolve_k_max,
     group_sparsity = resolve_group_sparsity,
+    requires = resolve_requires,
     include = resolve_include,
     group_inout = resolve_group_inout,
     group_equal = resolve_group_equal,
@@ -78,45 +79,6 @@ column_spread <- function(x, columns) {
   spread[columns]
 }
 
-# For each of `vars`, its columns.
-columns_of_each <- function(vars, design, constraint) {
-  covariates <- which(design$assign > 0L)
-  names <- unquoted(colnames(design$x))
-  find <- function(var) {
-    if (is.numeric(var)) {
-      return(covariates[var][var <= length(covariates)])
-    }
-    term <- match(unquoted(var), unquoted(design$labels))
-    if (is.na(term)) design$aliases[[var]] %||% which(names == unquoted(var)) else which(design$assign == term)
-  }
-  columns <- lapply(unname(vars), find)
-  if (any(lengths(columns) == 0L)) {
-    abort_input(
-      constraint$kind, "() names ", named(vars[lengths(columns) == 0L]), ", which is not in the ",
-      "model. These are: ", named(unique(c(unquoted(design$labels), names)), most = 200L), "."
-    )
-  }
-  columns
-}
-
-find_columns <- function(vars, design, constraint) {
-  if (length(vars) > 0L) unique(unlist(columns_of_each(vars, design, constraint)))
-}
-
-covariate_columns <- function(constraint, design) {
-  columns <- find_columns(constraint$vars, design, constraint)
-  if (any(design$assign[columns] == 0L) && constraint$kind != "include") {
-    abort_input(constraint$kind, "() cannot take `(Intercept)`, which is in every model. Use linear().")
-  }
-  columns
-}
-
-# Each column of the named `values`, with its value.
-spread_over_columns <- function(values, design, constraint) {
-  columns <- columns_of_each(names(values), design, constraint)
-  list(columns = unlist(columns), values = rep(unname(values), lengths(columns)))
-}
-
 term_structure <- function(problem) {
   assign <- problem$assign
   later <- which(assign[-1L] == assign[-length(assign)]) + 1L
@@ -140,8 +102,46 @@ size_limits <- function(columns, big_m, design) {
   }
 }
 
+resolve_k_max <- function(constraint, design) {
+  terms <- if (counts_terms(constraint)) columns_by_term(which(design$assign > 0L), design)
+  if (all(lengths(terms) == 1L)) list(max_columns = constraint$k) else term_limit(terms, constraint, design)
+}
+
 resolve_group_sparsity <- function(constraint, design) {
-  list(indicator_rows = sparse_rows(1L, covariate_columns(constraint, design), 1, constraint$k))
+  columns <- covariate_columns(constraint, design)
+  if (counts_terms(constraint)) {
+    return(term_limit(columns_by_term(columns, design), constraint, design))
+  }
+  list(indicator_rows = sparse_rows(1L, columns, 1, constraint$k))
+}
+
+max_term_limit_rows <- 5000L
+
+# At most `k` of the `terms` are in if no choice of one column from each has more than `k` in.
+term_limit <- function(terms, constraint, design) {
+  if (constraint$k >= length(terms)) {
+    return(NULL)
+  }
+  if (design$by_terms) terms <- lapply(terms, `[[`, 1L)
+  count <- prod(lengths(terms))
+  if (count > max_term_limit_rows) {
+    abort(
+      "unsupported", format(constraint), " has too many factors or splines to count while single columns ",
+      "are selected. Use hglm_fss() with `select = \"terms\"`, or count columns."
+    )
+  }
+  choices <- unlist(expand.grid(terms, KEEP.OUT.ATTRS = FALSE), use.names = FALSE)
+  list(indicator_rows = sparse_rows(seq_len(count), choices, 1, rep(constraint$k, count)))
+}
+
+resolve_requires <- function(constraint, design) {
+  columns_of <- function(vars) {
+    columns <- covariate_columns(constraint, design, vars)
+    if (design$by_terms) columns[!duplicated(design$assign[columns])] else columns
+  }
+  pairs <- expand.grid(needing = columns_of(constraint$vars), needed = columns_of(constraint$needed))
+  pairs <- pairs[pairs$needing != pairs$needed, ]
+  list(indicator_rows = pair_rows(pairs$needing, pairs$needed, 1, -1, limit = 0))
 }
 
 resolve_include <- function(constraint, design) {

@@ -5,6 +5,7 @@
 \alias{is.hglmc}
 \alias{k_max}
 \alias{group_sparsity}
+\alias{requires}
 \alias{include}
 \alias{group_inout}
 \alias{group_equal}
@@ -16,9 +17,11 @@
 \usage{
 is.hglmc(x)
 
-k_max(k)
+k_max(k, count = c("columns", "terms"))
 
-group_sparsity(vars, k = 1L)
+group_sparsity(vars, k = 1L, count = c("columns", "terms"))
+
+requires(vars, needed)
 
 include(vars)
 
@@ -39,9 +42,15 @@ sign_coherence(vars, big_m = NULL, eps = 0)
 
 \item{k}{A whole number.}
 
+\item{count}{A string: whether \code{k} counts \code{"columns"} or \code{"terms"}. Where single columns are
+selected, a term counts once any of its columns is in, and the terms' numbers of columns may
+multiply to at most 5,000.}
+
 \item{vars}{A character vector of terms or columns of the model matrix, or their positions
 among the columns, not counting the intercept. A term stands for all of its columns.
 \code{sign_coherence()} also takes a named vector of 1 and -1, for opposite signs.}
+
+\item{needed}{Terms, columns or positions, like \code{vars}.}
 
 \item{kvars}{A numeric vector of bounds, named by terms or columns.}
 
@@ -71,19 +80,26 @@ class \code{hglmfss_infeasible}.
 \details{
 \itemize{
 \item \code{k_max()} and \code{group_sparsity()} allow at most \code{k} columns of the model matrix, in all or
-from \code{vars}. The intercept is not counted, and a factor counts for each of its columns.
+from \code{vars}. The intercept is not counted, and a factor counts for each of its columns. With
+\code{count = "terms"} they allow \code{k} terms, so that a factor or a spline counts once.
+\item \code{requires()} lets any of \code{vars} in only with all of \code{needed}, as \code{I(x^2)} needs \code{x}.
 \item \code{include()} forces all of \code{vars} in, and \code{group_inout()} takes them all or none.
 \item \code{group_equal()} gives them one coefficient. Each still pays the penalty.
 \item \code{lower()}, \code{upper()} and \code{linear()} hold on the data's scale. A column that is left out has
 the coefficient 0, so a bound that excludes 0 forces its column in.
 \item \code{sign_coherence()} gives \code{vars} one sign. Zero is coherent with either.
 }
+
+A term is found however it is spaced, and an interaction in any order: \code{"hp:wt"} is \code{"wt:hp"}.
 }
 \examples{
 rules <- c(k_max(3), include("hp"), upper(c(wt = -4)), group_sparsity(c("cyl", "disp"), 1))
 hglm_fss(mpg ~ ., data = mtcars, constraints = rules)
 is.hglmc(rules)
 
+hglm_fss(mpg ~ factor(cyl) + wt + hp + I(hp^2) + qsec, data = mtcars, constraints = c(
+  k_max(3, count = "terms"), requires("I(hp^2)", "hp")
+))
 hglm(mpg ~ wt + hp + drat + qsec, data = mtcars, constraints = c(
   linear(c(wt = 1, drat = 2), "==", 0), sign_coherence(c("hp", "qsec")), lower(c(drat = 0))
 ))

@@ -40,8 +40,8 @@ identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log lin
 
 \item{constraints}{\code{NULL}, or \link{constraints} and \link{collinearity} constraints joined by \code{c()}.}
 
-\item{ic}{A string that names the criterion, in any letter case, or a number: the penalty for
-each parameter.}
+\item{ic}{A string that names the criterion, in any letter case, a result of \code{\link[=ebic]{ebic()}}, or a
+number: the penalty for each parameter.}
 
 \item{weights, subset, na.action, offset, contrasts}{As in \code{\link[=glm]{glm()}}.}
 
@@ -95,7 +95,7 @@ rows of positive weight:\tabular{ll}{
    a number \tab \verb{-2 log L + ic * df} \cr
    \code{"AICc"} \tab \verb{AIC + 2 df (df + 1) / (n - df - 1)} \cr
    \code{"HQC"} \tab \verb{-2 log L + 2 log(log(n)) df} \cr
-   \code{"EBIC"} \tab \verb{BIC + 2 log(choose(p, k))}, for \code{p} candidate columns \cr
+   \code{"EBIC"} \tab \verb{BIC + 2 log(choose(p, k))}, for \code{p} candidate columns. \code{\link[=ebic]{ebic()}} sets its \code{gamma} and \code{p}. \cr
    \code{"Cp"}, \code{"Cp2"} \tab \verb{RSS / s2 - n + 2 k}, or \verb{+ log(n) k}; \code{s2} is the full model's variance \cr
    \code{"QAIC"} \tab \verb{-2 log L / c + 2 (rank + 1)}; \code{c} is the full model's Pearson dispersion \cr
 }
@@ -116,12 +116,23 @@ bound, and \code{\link[=hglm_resume]{hglm_resume()}} continues from there.
 
 All models are compared on the rows that are complete for every candidate. Constant and
 dependent columns are allowed, and are listed in \code{fit$aliased}. The model matrix may have up to
-2,000 columns besides the intercept.
+2,000 columns besides the intercept.\tabular{ll}{
+   Input \tab What happens \cr
+   Text that looks like numbers, or has a level for nearly every row \tab An error \cr
+   Such a factor \tab A warning, or an error if each row has its own level. Bands such as 1 to 9 and "10+" pass. \cr
+   Dates left as text \tab A warning. They are fitted as categories. \cr
+   Dates in the years 1 to 99 \tab A warning, as the day was probably read as the year \cr
+   \code{integer64} \tab Read as numbers, also inside calls and in \code{newdata} \cr
+   Value labels from Stata or SPSS \tab A warning. Codes are fitted as numbers, and declared missing ones are \code{NA}. \cr
+   A binomial response with three levels or more \tab A warning. All but the first count as success. \cr
+}
 
-Text with a level for nearly every row, or that looks like numbers, is refused as misread. Write
-\code{factor(id)} in the formula if categories are meant. A linear model that fits perfectly has no
-lowest AIC, so such data, and data with as many columns as rows, need a \code{\link[=k_max]{k_max()}} or a criterion
-such as AICc that rules the perfect fits out.
+
+Write \code{factor(x)} in the formula to say that categories are meant, or \code{as.numeric(x)} for labelled
+numbers. A random effect, such as \code{(1 | site)}, is an error.
+
+A linear model that fits perfectly has no lowest AIC, so such data, and data with as many columns
+as rows, need a \code{\link[=k_max]{k_max()}} or a criterion such as AICc that rules the perfect fits out.
 
 Where a factor's margin can be dropped, as with \code{hierarchy = FALSE} or without an intercept, the
 factor gets one column for each level, so that each submodel spans what it would on its own.

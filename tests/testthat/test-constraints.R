@@ -140,3 +140,83 @@ test_that("constraints check their arguments and print as they were written", {
     "k_max(2)\ncombined_constraint(0.5, nu = 0.9)", fixed = TRUE
   )
 })
+
+test_that("a term or a column is found however it is spaced, quoted or ordered", {
+  formula <- mpg ~ wt * factor(gear) + poly(hp, 2) + splines::ns(disp, df = 2):am + I(qsec^2) + I(factor(vs) == "1")
+  forced <- function(name) {
+    fit <- hglm_fss(formula, data = mtcars, constraints = include(name), ic = 200, select = "columns")
+    names(which(acoef(fit)))[-1L]
+  }
+  expect_identical(forced("poly(hp,2)"), c("poly(hp, 2)1", "poly(hp, 2)2"))
+  expect_identical(forced("poly( hp,2 )2"), "poly(hp, 2)2")
+  expect_identical(forced("factor(gear) : `wt`"), c("wt:factor(gear)4", "wt:factor(gear)5"))
+  expect_identical(forced("factor(gear)5:wt"), "wt:factor(gear)5")
+  expect_identical(forced("am:splines::ns(disp,df=2)"), paste0("splines::ns(disp, df = 2)", 1:2, ":am"))
+  expect_identical(forced("I(qsec ** 2.0)"), "I(qsec^2)")
+  expect_identical(forced("I(factor(vs)=='1')"), "I(factor(vs) == \"1\")TRUE")
+  expect_input_error(forced("poly(hp,3)"), "`poly\\(hp,3\\)`, which is not in the model")
+  data <- setNames(mtcars[c("mpg", "wt", "hp")], c("y", "a b", "ab"))
+  exact <- hglm_fss(y ~ ., data = data, constraints = include("ab"), ic = 200)
+  expect_named(which(acoef(exact)), c("(Intercept)", "ab"))
+  expect_input_error(hglm_fss(y ~ ., data = data, constraints = include("a  b")), "not in the model")
+})
+
+test_that("limits on terms and requires() agree with brute force", {
+  formula <- y ~ x1 + I(x1^2) + g + h + poly(x2, 2)
+  for (seed in seq_len(12L * rounds)) {
+    set.seed(seed)
+    family <- three_families[[seed %% 3L + 1L]]
+    data <- data.frame(x1 = rnorm(150), x2 = rnorm(150), g = gl(3L, 50L), h = sample(gl(3L, 50L)))
+    x <- model.matrix(y ~ ., data.frame(y = 0, model.matrix(formula[-2L], data)[, -1L]))
+    data$y <- draw_y(family, drop(scale(x[, -1L]) %*% rnorm(8L, sd = 0.3)))
+    term <- c(1L, 2L, 3L, 3L, 4L, 4L, 5L, 5L)
+    labels <- attr(terms(formula), "term.labels")
+    some <- sample(5L, 3L)
+    k <- sample(3L, 1L)
+    rules <- list(
+      list(k_max(k, count = "terms"), function(z) length(unique(term[z])) <= k),
+      list(group_sparsity(labels[some], 1, "terms"), function(z) sum(some %in% term[z]) <= 1),
+      list(
+        requires(labels[some[1L]], labels[some[2:3]]),
+        function(z) !some[[1L]] %in% term[z] || all(z[term %in% some[2:3]])
+      )
+    )
+    subsets <- all_subsets(8L)
+    values <- vapply(subsets, function(z) tight_fit(x[, c(TRUE, z), drop = FALSE], data$y, family)$aic, 0)
+    is_whole <- vapply(subsets, function(z) all(z == term %in% term[z]), NA)
+    for (chosen in list(1L, 2L, 3L, c(1L, 3L))) {
+      is_allowed <- vapply(subsets, function(z) all(vapply(rules[chosen], function(rule) rule[[2L]](z), NA)), NA)
+      best <- function(...) AIC(hglm_fss(formula, family, data, lapply(rules[chosen], `[[`, 1L), ...))
+      expect_equal(best(), min(values[is_allowed & is_whole]))
+      expect_equal(best(solver = "conic"), min(values[is_allowed & is_whole]))
+      expect_equal(best(select = "columns"), min(values[is_allowed]))
+    }
+  }
+})
+
+test_that("a limit on terms holds in hglm_fit() and hglm_seq(), and is shown", {
+  one <- k_max(1, count = "terms")
+  right <- deviance(lm(breaks ~ tension, warpbreaks))
+  frame <- model.frame(breaks ~ ., warpbreaks)
+  model <- hglm_model(model.matrix(breaks ~ ., frame), frame$breaks, frame = frame)
+  expect_equal(deviance(hglm_fit(model, one)), right)
+  expect_equal(deviance(hglm_seq(3, breaks ~ ., data = warpbreaks, constraints = one)[[1L]]), right)
+  expect_output(
+    print(hglm_fss(breaks ~ ., data = warpbreaks, constraints = one)),
+    "Binding: k_max(1, count = \"terms\"), on woolB.", fixed = TRUE
+  )
+  expect_identical(format(requires("I(x^2)", "x")), "requires(\"I(x^2)\", needed = \"x\")")
+  expect_input_error(k_max(1, "rows"), "`count` must be \"columns\" or \"terms\"")
+  expect_input_error(requires("a", NULL), "`needed` must be names")
+  set.seed(1)
+  many <- data.frame(y = rnorm(200), replicate(7L, sample(letters[1:5], 200L, TRUE)))
+  expect_error(hglm(y ~ ., data = many, constraints = one), "select = \"terms\"", class = "hglmfss_unsupported")
+})
+
+test_that("a stored limit without `count` counts columns", {
+  rules <- c(k_max(2), group_sparsity(c("tension", "wool"), 2))
+  for (index in 1:2) rules[[index]]$count <- NULL
+  fit <- hglm_fss(breaks ~ ., data = warpbreaks, constraints = rules)
+  expect_equal(AIC(fit), AIC(lm(breaks ~ tension, warpbreaks)))
+  expect_identical(format(rules[[1L]]), "k_max(2)")
+})

@@ -136,7 +136,7 @@ test_that("a response that does not suit the family is named", {
 test_that("misread columns are named, with the cure", {
   expect_input_error(with_column(id = paste0("p", 1:80)), "`id` has 80 different values.*\\. - id")
   expect_input_error(with_column(dose = rep(c("0,5", "1,5"), 40L)), "`dose` looks like numbers.*\"0,5\".*`dec`")
-  expect_input_error(with_column(age = factor(c("n/a", rep(20:23, 20L)[-1L]))), "`age` looks like numbers.*\"n/a\"")
+  expect_input_error(with_column(age = c("n/a", rep(20:23, 20L)[-1L])), "`age` looks like numbers.*\"n/a\"")
   expect_input_error(with_column(ph = c("<0.1", rep(1:20 / 4, 4L)[-1L])), "`ph` looks like numbers")
   expect_input_error(with_column(site = "A"), "`site` has only the level \"A\"")
   expect_input_error(with_column(ratio = c(1, Inf)), "`ratio` has infinite values, first in row 2")
@@ -210,4 +210,71 @@ test_that("bad arguments are named", {
   expect_input_error(hglm_control(checkpoint = file.path(tempfile(), "a")), "not a writable folder")
   expect_input_error(hglm_control(checkpoint = 1), "path of a file")
   expect_input_error(as_glm(1), "must be a fit")
+})
+
+test_that("a factor made on purpose is fitted", {
+  bands <- list(c(1:9, "10+"), c("<1", 1:18, "19 or more"), c("10%", "20%", "30%"), c(1:9, "other"), c(0.5, 1, "2.5+"))
+  for (levels in bands) {
+    data <- transform(clean, band = factor(rep_len(levels, 80L), levels))
+    data$y <- data$y + 9 * (data$band == levels[[2L]])
+    full <- glm(y ~ x1 + band, data = data)
+    expect_equal(AIC(expect_silent(hglm_fss(full))), brute_force(y ~ x1 + band, gaussian(), data)[[1L]])
+    expect_silent(hglm_fss(y ~ x1 + band, data = data))
+  }
+})
+
+test_that("a factor that may be misread gets a warning", {
+  expect_input_warning(with_column(dose = factor(c("0,5", "1,5"))), "`dose` looks like numbers")
+  expect_input_warning(with_column(ph = factor(c("<0.1", rep(1:20 / 4, 4L)[-1L]))), "`ph` looks like numbers")
+  expect_input_warning(with_column(age = factor(c(1:3, "missing"))), "`age` has the level \"missing\"")
+  expect_input_warning(with_column(pair = factor(c(1:70, 1:10))), "`pair` has 70 different values")
+  expect_input_error(with_column(id = factor(1:80)), "`id` has 80 different values")
+})
+
+test_that("one spoilt cell is named", {
+  spoilt <- function(cell, values) with_column(v = c(cell, rep_len(values, 79L)))
+  expect_input_warning(spoilt("about 2.5", c("1.5", "2.5")), "`v` looks like numbers.*about 2.5")
+  expect_input_warning(spoilt("\uff22\uff45\uff52\uff4e", c("Bern", "Chur")), "only by spaces, case or marks")
+  for (cell in c("Bern\tmore", "<b>Bern</b>", "\033[31mBern")) {
+    expect_input_warning(spoilt(cell, c("Bern", "Chur")), "`v` has control characters or HTML")
+  }
+  expect_silent(spoilt("3+", c("1", "2")))
+})
+
+test_that("a third level of a binomial response warns, and names the successes", {
+  answer <- ifelse(clean$y > 0, "yes", "no")
+  data <- transform(clean, y = factor(replace(answer, 1:3, "don't know")))
+  pattern <- "`y` has 3 levels.*\"don't know\" counts as failure, and \"no\" and \"yes\" as success"
+  for (family in list(binomial(), quasibinomial())) {
+    expect_input_warning(fit <- hglm_fss(y ~ x2, family, data, ic = 0), pattern)
+    expect_equal(coef(fit), coef(glm(y ~ x2, family, data)), tolerance = 1e-6)
+  }
+  expect_input_warning(hglm_fss(glm(y ~ x2, binomial(), data)), pattern)
+  expect_silent(hglm_fss(y ~ x2, binomial(), data, subset = y != "don't know"))
+})
+
+test_that("a random effect is refused, and a logical `or` is not", {
+  data <- transform(clean, site = rep(1:8, 10L))
+  for (formula in c(y ~ x1 + (1 | site), y ~ (1 + x1 | g), y ~ (x1 || site), y ~ . + (1 | g / site), y ~ x1 | site)) {
+    expect_input_error(hglm_fss(formula, data = data), "random effect")
+  }
+  expect_input_error(hglm_fss(lm(y ~ x1 + (1 | site), data)), "`\\(1 \\| site\\)` is a random effect")
+  for (formula in c(y ~ (x1 > 0 | x2 > 0), y ~ I(site - 1 | x2 > 0))) {
+    expect_equal(AIC(hglm_fss(formula, data = data, ic = 0)), AIC(lm(formula, data)))
+  }
+})
+
+test_that("text that is not valid UTF-8 breaks no message", {
+  skip_if_not(l10n_info()[["UTF-8"]])
+  data <- transform(clean, g = factor(g, labels = c("bois", "pr\xe9", "for\xeat")))
+  fit <- hglm_fss(y ~ ., data = data, constraints = c(include("g"), lower(setNames(-9, "gpr\xe9"))))
+  expect_equal(AIC(fit), best)
+  expect_input_error(hglm_fss(y ~ ., data = data, constraints = include("h\xe9")), "`h<e9>`.*`gpr<e9>`")
+  expect_input_error(with_column(site = "pr\xe9"), "only the level \"pr<e9>\"")
+  expect_input_warning(hglm_fss(g ~ x1, binomial(), data), "\"pr<e9>\" and \"for<ea>t\" as success")
+  misnamed <- setNames(clean, c(names(clean)[-6L], "r\xe9gion"))
+  expect_input_error(hglm_fss(y ~ ., data = misnamed), "`r<e9>gion`.*encoding")
+  expect_output(print(hglm_seq(formula = y ~ g, data = data)), "gpr<e9>")
+  withr::local_pdf(NULL)
+  expect_silent(plot(fit))
 })
