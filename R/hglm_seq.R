@@ -9,7 +9,7 @@
 #'   so that element `k` has size `k`. Default sizes that the constraints rule out are skipped.
 #' @param parallel A logical, accepted for holiglm's scripts. `control` sets the threads.
 #' @return A list of fits of class `hglmfss_seq`, named by size. `as.data.frame()` and `print()`
-#'   give the deviance and the criteria of each.
+#'   give the deviance and the criteria of each, and [plot()][plot.hglmfss_seq] draws them.
 #' @export
 #' @examples
 #' fits <- hglm_seq(formula = mpg ~ ., data = mtcars)

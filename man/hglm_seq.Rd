@@ -53,7 +53,7 @@ and \code{max_time} are taken as \code{progress} and \code{time_limit}, and any 
 }
 \value{
 A list of fits of class \code{hglmfss_seq}, named by size. \code{as.data.frame()} and \code{print()}
-give the deviance and the criteria of each.
+give the deviance and the criteria of each, and \link[=plot.hglmfss_seq]{plot()} draws them.
 }
 \description{
 Finds the most likely model with at most \code{k} columns, for each \code{k}. The sizes share one

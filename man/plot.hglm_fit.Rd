@@ -8,7 +8,8 @@
   x,
   which = c("coefficients", "models", "size", "progress", "diagnostics"),
   control = hglm_control(time_limit = 10),
-  ...
+  ...,
+  max_terms = NULL
 )
 }
 \arguments{
@@ -19,20 +20,29 @@
 \item{control}{A list from \code{\link[=hglm_control]{hglm_control()}}, for the searches of \code{"size"}.}
 
 \item{...}{Graphical parameters, such as \code{main}.}
+
+\item{max_terms}{\code{NULL} for as many rows as are legible, or a whole number. \code{Inf} shows all.}
 }
 \value{
-What was drawn, invisibly.
+What was drawn, hidden rows included, invisibly.
 }
 \description{
 \itemize{
 \item \code{"coefficients"}: the selected coefficients with 95\% Wald intervals, times the standard
 deviations of their columns so that they compare. An arrow marks one that diverges.
 \item \code{"models"}: which terms are in each of the first 50 \code{\link[=best_models]{best_models()}}.
-\item \code{"size"}: the criterion of the most likely model with at most each number of columns. This
-runs a search for each size. An open circle is a model that was not proven in time.
-\item \code{"progress"}: the lower bound closing on the best value found.
+\item \code{"size"}: the criterion of the most likely model with at most each number of columns, on a
+scale that shows the minimum. This runs a search for each size. An open circle is a model that
+was not proven in time, and a triangle is one above the scale. \code{ylim} sets another scale.
+\item \code{"progress"}: the lower bound closing on the best value found, on a scale that leaves out the
+loose bound from before the first node.
 \item \code{"diagnostics"}: the usual plots of a \code{glm}, through \code{\link[=as_glm]{as_glm()}}.
 }
+}
+\details{
+If not all rows can be legible, the plot keeps the largest coefficients, or the most frequent
+terms and those in which the models differ. It says how many it hides, and a taller device shows
+more.
 }
 \examples{
 fit <- hglm_fss(mpg ~ ., data = mtcars, n_best = 15)
