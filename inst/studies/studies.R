@@ -58,13 +58,15 @@ collinearity_settings <- rbind(
 )
 
 # One row of `collinearity_settings`. Every constraint sees the same draws. `first_mse` is the
-# mean of the first 20, so that a short rerun can check a long one.
+# mean of the first 20, so that a short rerun can check a long one. `eps_mse` and `eps_error` are
+# for sign coherence with holiglm's `eps`.
 run_collinearity <- function(index, draws = 1000L, seed = study_seed) {
   setting <- collinearity_settings[index, ]
   constraints <- list(
     none = NULL, at_most_one = hglmfss::rho_max(0.7), sign_0.5 = hglmfss::pairwise_sign_coherence(0.5),
     sign_0.7 = hglmfss::pairwise_sign_coherence(0.7), combined = hglmfss::combined_constraint(0.5, 0.7)
   )
+  with_eps <- lapply(c(sign_0.5 = 0.5, sign_0.7 = 0.7), hglmfss::pairwise_sign_coherence, eps = 1e-6)
   ic <- if (setting$family == "gaussian") "Cp" else setting$ic
   family <- match.fun(setting$family)()
   set.seed(seed + 1000 + index)
@@ -73,11 +75,15 @@ run_collinearity <- function(index, draws = 1000L, seed = study_seed) {
     error <- function(rules) {
       mean((coef(hglmfss::hglm_fss(y ~ ., family, data, rules, ic)) - c(0, attr(data, "beta")))^2)
     }
-    vapply(constraints, error, 0)
+    vapply(c(constraints, eps = with_eps), error, 0)
   })
+  mse <- rowMeans(errors)
+  error <- apply(errors, 1L, sd) / sqrt(draws)
+  own <- names(constraints)
+  eps <- paste0("eps.", own)
   data.frame(
     index, setting,
-    constraint = names(constraints), mse = rowMeans(errors), error = apply(errors, 1L, sd) / sqrt(draws),
-    first_mse = rowMeans(errors[, 1:20]), row.names = NULL
+    constraint = own, mse = unname(mse[own]), error = unname(error[own]), first_mse = rowMeans(errors[own, 1:20]),
+    eps_mse = unname(mse[eps]), eps_error = unname(error[eps]), row.names = NULL
   )
 }
