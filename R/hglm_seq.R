@@ -9,7 +9,7 @@
 #'   so that element `k` has size `k`. Default sizes that the constraints rule out are skipped.
 #' @param parallel A logical, accepted for holiglm's scripts. `control` sets the threads.
 #' @return A list of fits of class `hglmfss_seq`, named by size. `as.data.frame()` and `print()`
-#'   give the deviance and the criteria of each.
+#'   give the deviance and the criteria of each, and [plot()][plot.hglmfss_seq] draws them.
 #' @export
 #' @examples
 #' fits <- hglm_seq(formula = mpg ~ ., data = mtcars)
@@ -28,8 +28,9 @@ hglm_seq <- function(k_seq, formula, family = gaussian(), data, constraints = NU
   }
   source <- read_source(mget(given_among(call, c("formula", "family", "data"))), call, parent.frame())
   model <- with_settings(new_model(source, scaler, NULL), constraints, big_m, solver)
-  # As in holiglm, the sizes take the place of a k_max().
-  others <- Filter(function(constraint) constraint$kind != "k_max", unclass(model$settings$constraints))
+  # As in holiglm, the sizes take the place of a k_max() on the columns.
+  is_kept <- function(constraint) constraint$kind != "k_max" || counts_terms(constraint)
+  others <- Filter(is_kept, unclass(model$settings$constraints))
   model$settings$constraints <- as_constraints(others)
   width <- sum(model$assign > 0L)
   is_default <- missing(k_seq)
@@ -55,6 +56,7 @@ search_sizes <- function(problem, spec, sizes, control, started) {
   if (control$distribute || !is.null(control$checkpoint)) {
     abort_input("`distribute` and `checkpoint` are for a single search. Use hglm() with k_max().")
   }
+  check_search_memory(problem, control)
   on.exit(end_progress_line())
   rising <- sort(unique(sizes))
   settings <- c(search_settings(problem$settings, control), list(
@@ -124,6 +126,7 @@ as.data.frame.hglmfss_seq <- function(x, ...) {
 print.hglmfss_seq <- function(x, digits = max(3L, getOption("digits") - 2L), ...) {
   table <- as.data.frame(x)
   shown <- table
+  shown$terms <- legible(shown$terms)
   if (all(table$status == "optimal")) {
     cat("The best model of each size, each proven:\n")
     shown$status <- NULL
