@@ -19,6 +19,7 @@
 #' | `hglmfss_numerical` | error, warning | Rounding error left a question open. |
 #' | `hglmfss_not_estimable` | warning | The data do not determine a prediction. |
 #' | `hglmfss_proof` | message | What [hglm_step()] selected, and whether it is proven. |
+#' | `hglmfss_memory` | error | The search may need more memory than is free. See [hglm_control()]. |
 #' | `hglmfss_note` | message | Rows were dropped, or `.` was expanded without `data`. |
 #' | `hglmfss_internal` | error | A bug in the package. |
 #' @name conditions
@@ -32,7 +33,7 @@ NULL
 new_condition <- function(class, kind, parts) {
   structure(
     class = c(paste0("hglmfss_", c(class, kind)), kind, "condition"),
-    list(message = paste(parts, collapse = ""), call = NULL)
+    list(message = paste(legible(as.character(parts)), collapse = ""), call = NULL)
   )
 }
 
@@ -64,7 +65,7 @@ listed <- function(items, most = 12L, last = " and ") {
   if (count < 2L) items else paste0(paste(items[-count], collapse = ", "), last, items[count])
 }
 
-unquoted <- function(names) gsub("`", "", names, fixed = TRUE)
+unquoted <- function(names) gsub("`", "", legible(names), fixed = TRUE)
 
 named <- function(names, ...) listed(paste0("`", unquoted(names), "`"), ...)
 

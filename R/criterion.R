@@ -100,7 +100,11 @@ criterion_spec <- function(spec, settings, family, deadline) {
   }
   constant <- spec$likelihood_constant
   dispersion <- if (family$family != "gaussian") 1
-  if (uses_full_dispersion(ic, family) && !identical(ic, 0)) {
+  if (!is.null(settings[["scale"]])) {
+    # hglm_step()'s known dispersion. It is no parameter, so the Gaussian value is extractAIC()'s.
+    dispersion <- settings[["scale"]]
+    constant <- if (family$family == "gaussian") -n - penalty[[1L]] else constant / dispersion
+  } else if (uses_full_dispersion(ic, family) && !identical(ic, 0)) {
     dispersion <- full_dispersion(spec, family, criterion_label(ic), deadline)
     constant <- if (is_quasi(family)) constant / dispersion else -n
   }

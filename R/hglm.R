@@ -55,7 +55,7 @@ holiglm <- hglm
 hglm_model <- function(x, y, family = gaussian(), weights = NULL, frame = NULL, solver = "auto",
                        approx = FALSE) {
   assign <- attr(x, "assign")
-  x <- as.matrix(x)
+  x <- as.matrix(as_computable(x))
   is_intercept <- (colnames(x) %||% character(ncol(x))) == "(Intercept)"
   if (!is.numeric(x) || any(is_intercept[-1L]) || !isTRUE(all(x[, is_intercept] == 1))) {
     abort_input("`x` must be a numeric matrix. A column `(Intercept)` must be first, and all ones.")

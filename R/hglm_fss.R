@@ -112,6 +112,5 @@ hglm_fss <- function(formula, family = gaussian(), data, constraints = NULL, ic 
   )
   problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
   control <- as_control(control)
-  check_search_memory(problem, control)
   solve_problem(problem, control, started)
 }

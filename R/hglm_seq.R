@@ -133,8 +133,15 @@ print.hglmfss_seq <- function(x, digits = max(3L, getOption("digits") - 2L), ...
   } else {
     cat("The best model found of each size:\n")
   }
+  is_repeat <- duplicated(table[c("terms", "status")])
+  shown <- shown[!is_repeat, ]
   is_long <- nchar(shown$terms) > 28L
   shown$terms <- format(ifelse(is_long, paste0(strtrim(shown$terms, 25L), "..."), shown$terms))
   print(shown, digits = digits, row.names = FALSE, ...)
+  if (any(is_repeat)) {
+    paragraph(
+      "Not shown, as more room changes nothing: k_max ", listed(table$k_max[is_repeat], Inf), "."
+    )
+  }
   invisible(table)
 }

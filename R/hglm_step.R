@@ -143,7 +143,7 @@ source_for_scope <- function(source, terms, object, caller) {
     data <- data_for_scope(object, frame, all.vars(terms), caller)
   }
   frame <- extended_frame(frame, terms, data, object$call$subset)
-  frame <- check_variables(complete_frame(frame, na_action_of(object$call, frame)))
+  frame <- check_variables(complete_frame(frame, na_action_of(object$call, frame)), unconverted_data(object))
   asked <- or_null(eval(object$call$contrasts, environment(terms))) %||% or_null(eval(object$call$contrasts, caller))
   contrasts <- c(source$contrasts, if (is.list(asked)) asked[setdiff(names(asked), names(source$contrasts))])
   contrasts <- contrasts_for(attr(frame, "terms"), contrasts)

@@ -35,7 +35,7 @@ predict.hglm_fit <- function(object, newdata = NULL, type = c("link", "response"
   }
   if (type == "terms") {
     arguments <- list(as_glm(fit), type = type, se.fit = se.fit, dispersion = dispersion, ...)
-    arguments$newdata <- newdata
+    arguments$newdata <- if (!is.null(newdata)) check_data(newdata)
     return(do.call(predict, arguments))
   }
   rows <- if (se.fit || !is.null(newdata)) prediction_rows(fit, newdata, acoef(fit), na_action)

@@ -1,6 +1,6 @@
 # Printing and summarising a fit.
 
-paragraph <- function(...) writeLines(strwrap(paste(c(...), collapse = ""), exdent = 2L))
+paragraph <- function(...) writeLines(strwrap(paste(legible(as.character(c(...))), collapse = ""), exdent = 2L))
 
 # The terms of a model, or under `select = "columns"`, its columns.
 selected_labels <- function(fit, selected) {

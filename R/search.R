@@ -39,6 +39,7 @@ end_progress_line <- function() {
 }
 
 solve_problem <- function(problem, control, started, earlier = NULL) {
+  check_search_memory(problem, control)
   on.exit(end_progress_line())
   run <- list(
     problem = problem, control = control, spec = solver_spec(problem, started + control$time_limit),

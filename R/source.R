@@ -47,7 +47,7 @@ source_from_model <- function(model, call, caller) {
       "model. To fix theta on purpose, use `family = MASS::negative.binomial(theta)`."
     )
   }
-  source$frame <- check_variables(source$frame)
+  source$frame <- check_variables(source$frame, unconverted_data(model))
   source$origin$call <- call
   source
 }
@@ -65,3 +65,6 @@ read_model <- function(model, caller) {
     contrasts = contrasts_for(kept, model$contrasts), origin = list(data = if (!is.null(data)) check_data(data))
   )
 }
+
+# With the classes that the model's calls saw.
+unconverted_data <- function(model) model[["data"]] %||% or_null(eval(model$call$data, environment(model$terms)))

@@ -44,6 +44,7 @@ hglm_stability <- function(fit, times = 200, method = c("bootstrap", "subsample"
   job <- list(problem = problem, fraction = if (method == "subsample") fraction, control = control)
   results <- run_resamples(job, seeds)
   stability <- new_stability(fit, results, method)
+  stability$column_sd <- apply(problem$x, 2L, sd)
   trouble <- describe_trouble(stability$resamples)
   if (!is.null(trouble)) warn("resample", trouble)
   stability

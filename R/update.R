@@ -62,7 +62,7 @@ source_for <- function(fit, formula) {
   frame <- fit$model
   if (!is.null(formula)) {
     frame <- extended_frame(frame, candidate_terms(formula, list(), NULL), fit$data, fit$call$subset)
-    frame <- check_variables(complete_frame(frame, na_action_of(fit$call, frame)))
+    frame <- check_variables(complete_frame(frame, na_action_of(fit$call, frame)), fit$data)
   }
   origin <- if (is.null(formula)) origin_of(fit) else list(data = fit$data)
   contrasts <- contrasts_for(attr(frame, "terms"), fit$contrasts)

@@ -27,7 +27,7 @@ hglm_stability(
 \item{max_terms}{\code{NULL} for as many rows as are legible, or a whole number. \code{Inf} shows all. The
 plot says how many it hides.}
 
-\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}} or \code{\link[=hglm]{hglm()}}.}
+\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}} or \code{\link[=hglm]{hglm()}}, or a result of \code{\link[=hglm_step]{hglm_step()}}.}
 
 \item{times}{A whole number: how many resamples.}
 

@@ -64,7 +64,6 @@ test_that("a sequence plots each criterion, and the deviance of a quasi family",
 
 test_that("the stability plot has one scale for all effects", {
   stability <- hglm_stability(hglm_fss(mpg ~ wt + hp, data = mtcars), 20, seed = 1)
-  stability$column_sd <- c(0, sd(mtcars$wt), sd(mtcars$hp))
   withr::local_pdf(NULL)
   plot(stability, "coefficients", xaxs = "i")
   effects <- c(0, stability$coefficients[, "wt"] * sd(mtcars$wt), stability$coefficients[, "hp"] * sd(mtcars$hp))

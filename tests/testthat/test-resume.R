@@ -76,17 +76,67 @@ test_that("fits stored in format 1 open and resume", {
   expect_output(print(stored$stability), "5 bootstrap samples")
 })
 
+test_that("a search of format 1 that pruned wrongly resumes to the right model", {
+  stored <- readRDS(test_path("stored", "format-1-faulty.rds"))
+  expect_false(stored$without_intercept$models$selected[1L, 1L])
+  for (fit in stored) {
+    expect_equal(coef(hglm_resume(fit)), coef(update(fit, control = hglm_control())))
+  }
+})
+
+test_that("fits stored in format 2 open and resume", {
+  stored <- readRDS(test_path("stored", "format-2.rds"))
+  expect_equal(coef(as_glm(stored$finished)), coef(glm(breaks ~ wool * tension, poisson(), warpbreaks)))
+  expect_output(print(stored$tied), "Ties chain 7 columns")
+  expect_output(print(stored$numerical), "extreme values in")
+  expect_equal(best_models(hglm_resume(stored$stopped)), best_models(update(stored$stopped, control = hglm_control())))
+  expect_equal(AIC(quietly(hglm_resume(stored$stepped))), AIC(hglm_fss(mpg ~ ., data = mtcars)))
+})
+
+test_that("a stop at any count of nodes keeps the intercept", {
+  set.seed(3)
+  data <- data.frame(matrix(rnorm(100 * 60), 100), y = 50 + rnorm(100))
+  for (nodes in c(63:65, 191:193)) {
+    fit <- quietly(hglm_fss(y ~ ., data = data, ic = "BIC", control = hglm_control(1, node_limit = nodes)))
+    expect_identical(fit$search$status, "node_limit")
+    expect_equal(fit$search$objective, BIC(lm(formula(fit), data)))
+  }
+})
+
+test_that("a stop before the search keeps the constraints", {
+  set.seed(1)
+  data <- simulate_selection("binomial", p = 6, n = 1e5)
+  rules <- c(include("x1:x2"), group_inout(c("x1", "x5")))
+  fit <- quietly(hglm_fss(y ~ . + x1:x2, binomial(), data, rules, control = hglm_control(time_limit = 0)))
+  expect_true(all(coef(fit)[c("x1", "x2", "x5", "x1:x2")] != 0))
+  expect_equal(AIC(fit), AIC(as_glm(fit)))
+})
+
+test_that("setTimeLimit() raises its own error, and leaves the fit so far", {
+  withr::defer(setTimeLimit())
+  limited <- function(...) {
+    setTimeLimit(elapsed = 1, transient = TRUE)
+    on.exit(setTimeLimit())
+    hard_fit(control = hglm_control(time_limit = 30, ...))
+  }
+  expect_error(limited(), gettext("reached elapsed time limit", domain = "R"))
+  expect_identical(hglm_last_fit()$search$status, "interrupted")
+  skip_if_not_installed("future")
+  expect_error(limited(distribute = TRUE), gettext("reached elapsed time limit", domain = "R"))
+})
+
 # Starts a hard search in another R process, and waits until it has written a checkpoint.
-search_in_background <- function(path, env = parent.frame()) {
-  search <- function(data, path) {
+search_in_background <- function(path, distribute = FALSE, env = parent.frame()) {
+  search <- function(data, path, distribute) {
     control <- hglmfss::hglm_control(checkpoint = path, checkpoint_interval = 0.2, time_limit = 60)
+    control$distribute <- distribute
     fit <- tryCatch(
       hglmfss::hglm_fss(y ~ .^2, data = data, select = "columns", control = control),
       interrupt = function(interrupt) "interrupt"
     )
     list(fit, hglmfss::hglm_last_fit())
   }
-  process <- callr::r_bg(search, list(hard_data(), path))
+  process <- callr::r_bg(search, list(hard_data(), path, distribute))
   withr::defer(process$kill(), env)
   while (process$is_alive() && !file.exists(path)) Sys.sleep(0.02)
   process
@@ -105,14 +155,16 @@ test_that("a killed search goes on from its checkpoint", {
 test_that("Ctrl-C is an R interrupt, and leaves the fit so far", {
   skip_if_not_installed("callr")
   skip_on_os("windows")
-  process <- search_in_background(withr::local_tempfile())
-  Sys.sleep(0.1)
-  process$interrupt()
-  process$wait()
-  result <- process$get_result()
-  expect_identical(result[[1L]], "interrupt")
-  expect_identical(result[[2L]]$search$status, "interrupted")
-  expect_gt(quietly(hglm_resume(result[[2L]], hglm_control(node_limit = 9)))$search$nodes, result[[2L]]$search$nodes)
+  for (distribute in c(FALSE, if (requireNamespace("future", quietly = TRUE)) TRUE)) {
+    process <- search_in_background(withr::local_tempfile(), distribute)
+    Sys.sleep(0.1)
+    process$interrupt()
+    process$wait()
+    result <- process$get_result()
+    expect_identical(result[[1L]], "interrupt")
+    expect_identical(result[[2L]]$search$status, "interrupted")
+    expect_gt(quietly(hglm_resume(result[[2L]], hglm_control(node_limit = 9)))$search$nodes, result[[2L]]$search$nodes)
+  }
 })
 
 test_that("a long search shows its progress", {

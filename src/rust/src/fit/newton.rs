@@ -250,7 +250,7 @@ impl Newton<'_> {
         let found = constrained_step(&hessian, &gradient, point, rows)?;
         let (mut left, constraint_cost) = found.lagrangian(&gradient, point, rows);
         let force: f64 = found.binding.iter().map(|row| row.1).sum();
-        let (step, (reach, magnitude)) = (found.step, model.reach(point));
+        let (step, (reach, magnitude)) = (found.step, model.reach(self.problem, point));
         let step_error = 2.0 * (ROUNDING + inflation) * largest * reach;
         let residual = f64::length(&state.residual);
         let mut error = step_error * f64::length(&step)

@@ -126,11 +126,12 @@ impl Submodel {
 
     /// About how far a submodel's fit can lie from zero, given this one's at `point`: in these
     /// coordinates, and in coefficients.
-    pub fn reach(&self, point: &[f64]) -> (f64, f64) {
-        let length = f64::length(point);
+    pub fn reach(&self, problem: &Problem, point: &[f64]) -> (f64, f64) {
+        let (length, condition) =
+            (f64::length(point), self.condition.max(problem.masked_condition()));
         match self.whitening {
-            None => (length + self.condition, length + self.condition),
-            Some(_) => (length + ORDINARY * self.leverage(), (length + 1.0) * self.condition),
+            None => (length + condition, length + condition),
+            Some(_) => (length + ORDINARY * self.leverage(), (length + 1.0) * condition),
         }
     }
 

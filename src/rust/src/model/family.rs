@@ -230,9 +230,10 @@ fn poisson_row(eta: f64, [y, _]: [f64; 2], prior: f64, anchor: f64) -> [f64; 5] 
     let within = if within < 600.0 { within } else { 600.0 };
     let (ratio, curve) = exp_parts(within);
     let mean = prior * if y > 0.0 { y * ratio } else { ratio };
-    let loss = if y > 0.0 { prior * y * (curve + (gap - within).abs()) } else { mean };
+    let loss = if y > 0.0 { prior * y * curve } else { mean };
     let residual = if y > 0.0 { -prior * y * (curve + within) } else { -mean };
-    [loss, residual, mean, mean, f64::INFINITY]
+    // Where the mean would overflow, the loss goes on along its tangent, and so stays convex.
+    [loss - (gap - within) * residual, residual, mean, mean, f64::INFINITY]
 }
 
 /// A convex function's value and first two derivatives.
@@ -257,7 +258,7 @@ fn other_row(family: Family, eta: f64, y: f64, anchor: f64) -> Jet {
                 slope * hazard,
                 (curvature * hazard + slope) * hazard,
             ];
-            mixture(success, [hazard; 3])
+            mixture(success, [hazard * (1.0 + (eta - 100.0).max(0.0)), hazard, hazard])
         }
         Family::LogBinomial => {
             mixture([-eta, -1.0, 0.0], mirrored(continued(-eta, minus_log_complement)))

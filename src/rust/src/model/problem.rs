@@ -74,6 +74,11 @@ impl<'a> Problem<'a> {
         self.note_masking(1, rows, monitor)
     }
 
+    /// The condition that the columns can have once the rows that mask it have lost their weight.
+    pub fn masked_condition(&self) -> f64 {
+        self.masking_rows.iter().filter_map(OnceLock::get).fold(1.0, |most, own| own.1.max(most))
+    }
+
     /// The rows that are not ordinary in a model of `columns`, in order, each with its leverage.
     ///
     /// A row whose weight has vanished no longer holds the coefficients back. If it masked a near
