@@ -1,7 +1,8 @@
 #' The best few models
 #'
 #' `hglm_fss(n_best = )` proves the best few models, and `hglm_fss(delta = )` all those near the
-#' best. Two selections whose columns span the same space count as one model.
+#' best. The models are distinct fits: selections with the same span or the same coefficients count
+#' once, and none has a column held at zero unless a constraint requires it.
 #'
 #' A model's weight is `exp(-delta / 2)`, scaled so that the models *found* sum to 1. So choose
 #' `delta` large enough for the rest not to matter. `predict(fit, average = TRUE)` averages by

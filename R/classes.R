@@ -32,7 +32,7 @@ without_declared_missing <- function(values) {
 # that would merge values, and the codes that SPSS declares missing as NA.
 as_computable <- function(values) {
   if (is.data.frame(values) || is.list(values) && !is.object(values)) {
-    for (index in which(vapply(values, is.object, NA))) {
+    for (index in which(vapply(unclass(values), is.object, NA, USE.NAMES = FALSE))) {
       column <- .subset2(values, index)
       computable <- as_computable(column)
       if (!identical(computable, column)) {

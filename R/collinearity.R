@@ -7,11 +7,19 @@
 #' * `rho_max()` allows at most one column of each pair.
 #' * `pairwise_sign_coherence()` gives a positively correlated pair the same sign, and a negatively
 #'   correlated pair opposite signs. Zero is coherent with either.
-#' * `equal_magnitude()` also ties their sizes: coefficient times standard deviation is equal. Ties
-#'   are transitive, and tied columns enter and leave together. If the signs around a cycle of
-#'   ties contradict each other, its columns are left out.
+#' * `equal_magnitude()` also ties their sizes: coefficient times standard deviation is equal. Tied
+#'   columns enter and leave together.
 #' * `combined_constraint()` asks for coherent signs from `tau` up to `nu`, and equal magnitudes
 #'   from `nu` up. It is the proposal of Schwendinger, Schwendinger and Vana-Gür.
+#'
+#' @section Chains and cycles of ties:
+#' Ties are transitive. If `a` is tied to `b` and `b` to `c`, all three share one coefficient, however
+#' weakly `a` and `c` are correlated. With many correlated columns, dozens can chain into one set,
+#' which can cost hundreds in AIC. `print()` reports each such set of five columns or more. Compare
+#' with the fit without ties, and raise `nu` to break a chain.
+#'
+#' If the signs around a cycle of ties contradict each other, only zero satisfies them. Its columns
+#' are then barred from every model, and a message and `print()` name them.
 #'
 #' @param rho,tau,nu Numbers from 0 to 1, with `tau` at most `nu`. As in holiglm, `rho = 1`
 #'   switches the constraint off.

@@ -26,7 +26,8 @@ check_criterion <- function(ic, family) {
   if (is.numeric(ic)) {
     return(check_number(ic, "ic", 0, 1e12))
   }
-  known <- if (is_string(ic)) match(tolower(legible(ic)), tolower(criterion_names)) else NA
+  known <- if (is_string(ic)) match(ic, criterion_names) else NA
+  if (is.na(known) && is_string(ic)) known <- match(tolower(legible(ic)), tolower(criterion_names))
   if (is.na(known)) {
     abort_input("`ic` must be a penalty per parameter, or ", quoted(criterion_names, last = ", "), " or ebic().")
   }
@@ -56,7 +57,7 @@ uses_full_dispersion <- function(ic, family) is_quasi(family) || ic %in% c("Cp",
 # The penalty of a model with `size` coefficients, from `n` rows and `candidates` columns.
 penalty_of <- function(ic, size, n, candidates, intercept, family) {
   df <- size + (family$family == "gaussian" || is_quasi(family))
-  covariates <- pmax(size - intercept, 0)
+  covariates <- pmax.int(size - intercept, 0)
   if (is.numeric(ic)) {
     return(ic * df)
   }

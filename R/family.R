@@ -70,9 +70,12 @@ check_unedited <- function(family) {
   parts <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids", "validmu", "valideta")
   # A quasi family has no `aic`, and is often lent one.
   if (!is_quasi(family)) parts <- c(parts, "aic")
-  own <- unclass(family)[parts]
+  is_same_code <- identical(
+    .subset(family, parts), .subset(stock, parts),
+    ignore.environment = TRUE, ignore.bytecode = FALSE, ignore.srcref = FALSE
+  )
   # The negative binomial's functions find theta in their environments.
-  if (is.null(theta_of(family)) && identical(own, unclass(stock)[parts], ignore.environment = TRUE)) {
+  if (is_same_code && !startsWith(family$family, "Negative")) {
     return(invisible())
   }
   mu <- c(1e-9, 1e-4, 0.03, 0.3, 0.5, 0.8, 0.9999, if (distribution_of(family) != "binomial") c(3, 40, 1e4, 1e9))

@@ -95,7 +95,7 @@ drop_missing_rows <- function(frame, na_action) {
   if (!is.null(na_action) && !is.function(na_action)) {
     na_action <- with_input_errors(match.fun(na_action), "`na.action` must be a function: ")
   }
-  is_incomplete <- vapply(frame, anyNA, NA)
+  is_incomplete <- vapply(unclass(frame), anyNA, NA)
   before <- nrow(frame)
   where <- if (any(is_incomplete)) named(names(frame)[is_incomplete])
   if (any(is_incomplete)) {

@@ -186,7 +186,7 @@ print.hglmfss_model <- function(x, ...) {
 #'   `fit$iter` is `NA`, and `fit$control` has the limits of the search.
 #' * `vcov()`, `model.matrix()`, `formula()` and `terms()` cover the selected columns only. So write
 #'   `model.matrix(fit) %*% coef(fit, complete = FALSE)`.
-#' * `summary()` has no `correlation`, `deviance.resid`, `aliased`, `terms`, `contrasts` or `iter`.
+#' * `summary()` has no `deviance.resid`, `aliased`, `terms`, `contrasts` or `iter`.
 #'   Use `cov2cor(vcov(fit))`, `residuals(fit)` and the fit's own elements.
 #' * Printing the result of [hglm_seq()] returns its `as.data.frame()`: smallest size first, with
 #'   `AIC`, `BIC` and `EBIC` in capitals and not rounded, and with no `sic` or coefficients. Its EBIC

@@ -20,10 +20,19 @@
 #' Rows of weight 0 count as absent, though `BIC()` of a `glm` would count them.
 #'
 #' @section What is proven:
-#' The status `"optimal"` means that no model is better by more than 1e-6, or by a relative 1e-9
-#' for large values. Of models that tie, the one with the fewest columns wins, and then the one
-#' with the earliest. Any other status comes with a warning, the best model found and a valid
-#' bound, and [hglm_resume()] continues from there.
+#' The status `"optimal"` means that no model is better by more than 1e-6, among those that satisfy
+#' the constraints, `big_m` and the hierarchy. `print()` lists those limits. Every model that is
+#' returned has been checked against the data: its coefficients keep the constraints, and attain
+#' its criterion to within 1e-4. For a large criterion, both tolerances grow by 1e-9 of it.
+#' `vignette("method")` has the details.
+#'
+#' No model pays for a column that it holds at zero, unless a constraint requires the column. Of
+#' models that tie, the one with the fewest columns wins, and then the one with the earliest. With
+#' no penalty, only the second rule applies.
+#'
+#' Any other status comes with a warning, the best model found and a valid bound, and
+#' [hglm_resume()] continues from there. The exception is `"numerical"`, where double precision
+#' cannot hold a model that might be better. Its warning names the variables to change.
 #'
 #' @section Data:
 #' All models are compared on the rows that are complete for every candidate. Constant and
@@ -54,7 +63,8 @@
 #'   the response's length in the formula's environment.
 #' @param family A family, its function or its name: `gaussian`; `binomial` or `quasibinomial`
 #'   with the logit, probit, cloglog or log link; `poisson` or `quasipoisson` with the log,
-#'   identity or sqrt link; or `MASS::negative.binomial(theta)` with the log link.
+#'   identity or sqrt link; or `MASS::negative.binomial(theta)` with the log link. A family whose
+#'   functions have been edited to give other values is refused.
 #' @param data A data frame, matrix, list or environment.
 #' @param constraints `NULL`, or [constraints] and [collinearity] constraints joined by `c()`.
 #' @param ic A string that names the criterion, in any letter case, a result of [ebic()], or a
@@ -79,10 +89,13 @@
 #'   Besides a `glm`'s parts, it has:
 #'   * `search`: the `status` (`"optimal"`, `"time_limit"`, `"node_limit"`, `"gap_limit"`,
 #'     `"interrupted"` or `"numerical"`), the criterion's `objective` and lower `bound`, the `gap`
-#'     between them, the `nodes` and the `seconds`.
+#'     between them, the `nodes` and the `seconds`. After a numerical end, `suspects` has the
+#'     columns at fault.
 #'   * `aliased`: the names of the columns that are constant or depend on earlier ones.
 #'   * `tied`, `binding` and `limiting`: the tied sets of columns, and the constraints on the
 #'     coefficients and on the selection that hold with equality.
+#'   * `barred` and `chained`: the columns that contradictory ties keep out of every model, and the
+#'     large sets that ties join. See [collinearity].
 #'   * `format_version`: the version of its layout. It is plain data, fit for [saveRDS()].
 #' @references Schwendinger, B., Schwendinger, F. and Vana-Gür, L. (2024). *Automated Model
 #'   Selection for Generalized Linear Models*. arXiv:2404.16560.

@@ -4,6 +4,9 @@
 #' factorisation of the design and one fit of the full model, and each starts from the winner of
 #' the size before. The time limit is for all of them together.
 #'
+#' A model has no column that a constraint holds at zero, unless one requires it. So where more room
+#' does not help, a size has the model of the size before, and `print()` shows that model once.
+#'
 #' @inheritParams hglm
 #' @param k_seq Whole numbers: the sizes. The default is 1 to the number of columns, and then 0,
 #'   so that element `k` has size `k`. Default sizes that the constraints rule out are skipped.

@@ -38,8 +38,12 @@ check_search_memory <- function(problem, control) {
 
 # `besides` is what R has yet to allocate.
 check_memory <- function(rows, columns, family, solver, threads, besides = 0) {
-  needed <- besides + solver_memory(rows, columns, family, solver, threads)
   allowed <- getOption("hglmfss.memory")
+  # Even the estimate would be a noticeable part of so small a fit.
+  if (is.null(allowed) && rows * (columns + 40)^2 * threads < 1e6) {
+    return(invisible())
+  }
+  needed <- besides + solver_memory(rows, columns, family, solver, threads)
   if (!is.null(allowed)) {
     free <- c("the option allows" = check_number(allowed, "options(hglmfss.memory)", 0))
   } else if (needed > negligible_memory) {

@@ -65,7 +65,7 @@ print.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
 }
 
 #' @export
-summary.hglm_fit <- function(object, dispersion = NULL, ...) {
+summary.hglm_fit <- function(object, dispersion = NULL, correlation = FALSE, ...) {
   fit <- check_fit(object)
   is_estimated <- is.null(dispersion) && !has_fixed_dispersion(fit)
   dispersion <- if (is.null(dispersion)) dispersion_of(fit) else check_number(dispersion, "dispersion", 0)
@@ -88,7 +88,7 @@ summary.hglm_fit <- function(object, dispersion = NULL, ...) {
       coefficients = table, dispersion = dispersion, cov.scaled = covariance,
       df = c(fit$rank, fit$df.residual, nrow(table)), search = fit$search[1:6],
       remarks = c(remarks_on(fit), describe_value(fit), describe_proof(fit))
-    )),
+    ), if (check_flag(correlation, "correlation")) list(correlation = covariance / tcrossprod(error))),
     class = "summary.hglm_fit"
   )
 }
@@ -108,5 +108,9 @@ print.summary.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L)
     ". Null deviance: ", format(x$null.deviance, digits = 5L), " on ", x$df.null, " degrees of freedom."
   )
   for (remark in x$remarks) paragraph(remark)
+  if (!is.null(x$correlation)) {
+    cat("\nCorrelation of the coefficients:\n")
+    print(round(x$correlation, 2L))
+  }
   invisible(x)
 }

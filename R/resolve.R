@@ -74,7 +74,7 @@ column_spread <- function(x, columns) {
   spread <- double(ncol(x))
   for (column in unique.default(columns)) {
     values <- x[, column]
-    spread[[column]] <- sqrt(sum((values - mean.default(values))^2) / (length(values) - 1))
+    spread[[column]] <- sqrt(sum((values - sum(values) / length(values))^2) / (length(values) - 1))
   }
   spread[columns]
 }

@@ -1,6 +1,6 @@
 # The response of each family, read as glm() reads it.
 
-is_whole <- function(values) all(abs(values - round(values)) <= 1e-7 * pmax(1, abs(values)))
+is_whole <- function(values) all(abs(values - round(values)) <= 1e-7 * (1 + abs(values)))
 
 # The response as numbers, with the prior weights and binomial trials that glm() would use.
 read_response <- function(response, weights, family, name) {

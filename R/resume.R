@@ -8,6 +8,9 @@
 #' the `fit` element of the interrupt condition. With `hglm_control(checkpoint = path)`, the fit so
 #' far is also written to a file at intervals and at the end, so a crash loses one interval at most.
 #'
+#' A search stored by version 0.1.0 keeps its models. If one of them does not stand, or its data have
+#' near copies or extreme values, its tree is searched again from the start.
+#'
 #' @section Many machines:
 #' With `hglm_control(distribute = TRUE)`, batches of open nodes go out as futures under the current
 #' `future::plan()`. Each worker needs hglmfss installed. It searches for a time slice, of up to

@@ -9,8 +9,8 @@ check_variables <- function(frame, data = NULL) {
 
 # Returns the frame with text as factors, and no unused level.
 check_values <- function(frame) {
-  variables <- variable_list(attr(frame, "terms"))
-  for (index in which(!vapply(frame, is_ordinary, NA))) {
+  for (index in which(!vapply(unclass(frame), is_ordinary, NA))) {
+    variables <- attr(attr(frame, "terms"), "variables")[-1L]
     values <- frame[[index]]
     name <- names(frame)[[index]]
     check_numbers(values, name, frame)
@@ -22,7 +22,10 @@ check_values <- function(frame) {
 }
 
 is_ordinary <- function(values) {
-  size <- if (is.double(values) && is.null(attributes(values))) abs(sum(values)) else NA
+  if (!is.null(attributes(values)) || !is.double(values)) {
+    return(is.integer(values) && !is.object(values))
+  }
+  size <- abs(sum(values))
   is.finite(size) && size > 1e-290
 }
 

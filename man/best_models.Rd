@@ -25,7 +25,8 @@ returns, for each term, the summed weight of the models that have it.
 }
 \description{
 \code{hglm_fss(n_best = )} proves the best few models, and \code{hglm_fss(delta = )} all those near the
-best. Two selections whose columns span the same space count as one model.
+best. The models are distinct fits: selections with the same span or the same coefficients count
+once, and none has a column held at zero unless a constraint requires it.
 }
 \details{
 A model's weight is \code{exp(-delta / 2)}, scaled so that the models \emph{found} sum to 1. So choose

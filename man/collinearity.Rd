@@ -72,13 +72,23 @@ standard deviations are unweighted, over the rows with positive weight.
 \item \code{rho_max()} allows at most one column of each pair.
 \item \code{pairwise_sign_coherence()} gives a positively correlated pair the same sign, and a negatively
 correlated pair opposite signs. Zero is coherent with either.
-\item \code{equal_magnitude()} also ties their sizes: coefficient times standard deviation is equal. Ties
-are transitive, and tied columns enter and leave together. If the signs around a cycle of
-ties contradict each other, its columns are left out.
+\item \code{equal_magnitude()} also ties their sizes: coefficient times standard deviation is equal. Tied
+columns enter and leave together.
 \item \code{combined_constraint()} asks for coherent signs from \code{tau} up to \code{nu}, and equal magnitudes
 from \code{nu} up. It is the proposal of Schwendinger, Schwendinger and Vana-Gür.
 }
 }
+\section{Chains and cycles of ties}{
+
+Ties are transitive. If \code{a} is tied to \code{b} and \code{b} to \code{c}, all three share one coefficient, however
+weakly \code{a} and \code{c} are correlated. With many correlated columns, dozens can chain into one set,
+which can cost hundreds in AIC. \code{print()} reports each such set of five columns or more. Compare
+with the fit without ties, and raise \code{nu} to break a chain.
+
+If the signs around a cycle of ties contradict each other, only zero satisfies them. Its columns
+are then barred from every model, and a message and \code{print()} name them.
+}
+
 \examples{
 hglm_fss(mpg ~ ., data = mtcars, constraints = rho_max(0.6))
 hglm(Employed ~ ., data = longley, constraints = pairwise_sign_coherence(0.9))

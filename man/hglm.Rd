@@ -69,7 +69,8 @@ hglm_fit(
 
 \item{family}{A family, its function or its name: \code{gaussian}; \code{binomial} or \code{quasibinomial}
 with the logit, probit, cloglog or log link; \code{poisson} or \code{quasipoisson} with the log,
-identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link.}
+identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link. A family whose
+functions have been edited to give other values is refused.}
 
 \item{data}{A data frame, matrix, list or environment.}
 

@@ -34,7 +34,8 @@ the response's length in the formula's environment.}
 
 \item{family}{A family, its function or its name: \code{gaussian}; \code{binomial} or \code{quasibinomial}
 with the logit, probit, cloglog or log link; \code{poisson} or \code{quasipoisson} with the log,
-identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link.}
+identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link. A family whose
+functions have been edited to give other values is refused.}
 
 \item{data}{A data frame, matrix, list or environment.}
 
@@ -75,10 +76,13 @@ Besides a \code{glm}'s parts, it has:
 \itemize{
 \item \code{search}: the \code{status} (\code{"optimal"}, \code{"time_limit"}, \code{"node_limit"}, \code{"gap_limit"},
 \code{"interrupted"} or \code{"numerical"}), the criterion's \code{objective} and lower \code{bound}, the \code{gap}
-between them, the \code{nodes} and the \code{seconds}.
+between them, the \code{nodes} and the \code{seconds}. After a numerical end, \code{suspects} has the
+columns at fault.
 \item \code{aliased}: the names of the columns that are constant or depend on earlier ones.
 \item \code{tied}, \code{binding} and \code{limiting}: the tied sets of columns, and the constraints on the
 coefficients and on the selection that hold with equality.
+\item \code{barred} and \code{chained}: the columns that contradictory ties keep out of every model, and the
+large sets that ties join. See \link{collinearity}.
 \item \code{format_version}: the version of its layout. It is plain data, fit for \code{\link[=saveRDS]{saveRDS()}}.
 }
 }
@@ -106,10 +110,19 @@ Rows of weight 0 count as absent, though \code{BIC()} of a \code{glm} would coun
 
 \section{What is proven}{
 
-The status \code{"optimal"} means that no model is better by more than 1e-6, or by a relative 1e-9
-for large values. Of models that tie, the one with the fewest columns wins, and then the one
-with the earliest. Any other status comes with a warning, the best model found and a valid
-bound, and \code{\link[=hglm_resume]{hglm_resume()}} continues from there.
+The status \code{"optimal"} means that no model is better by more than 1e-6, among those that satisfy
+the constraints, \code{big_m} and the hierarchy. \code{print()} lists those limits. Every model that is
+returned has been checked against the data: its coefficients keep the constraints, and attain
+its criterion to within 1e-4. For a large criterion, both tolerances grow by 1e-9 of it.
+\code{vignette("method")} has the details.
+
+No model pays for a column that it holds at zero, unless a constraint requires the column. Of
+models that tie, the one with the fewest columns wins, and then the one with the earliest. With
+no penalty, only the second rule applies.
+
+Any other status comes with a warning, the best model found and a valid bound, and
+\code{\link[=hglm_resume]{hglm_resume()}} continues from there. The exception is \code{"numerical"}, where double precision
+cannot hold a model that might be better. Its warning names the variables to change.
 }
 
 \section{Data}{

@@ -30,6 +30,9 @@ model that an unbroken search would have found.
 After Ctrl-C, the interrupt goes on as usual, and \code{hglm_last_fit()} has the fit so far. So does
 the \code{fit} element of the interrupt condition. With \code{hglm_control(checkpoint = path)}, the fit so
 far is also written to a file at intervals and at the end, so a crash loses one interval at most.
+
+A search stored by version 0.1.0 keeps its models. If one of them does not stand, or its data have
+near copies or extreme values, its tree is searched again from the start.
 }
 \section{Many machines}{
 

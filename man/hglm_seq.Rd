@@ -28,7 +28,8 @@ so that element \code{k} has size \code{k}. Default sizes that the constraints r
 
 \item{family}{A family, its function or its name: \code{gaussian}; \code{binomial} or \code{quasibinomial}
 with the logit, probit, cloglog or log link; \code{poisson} or \code{quasipoisson} with the log,
-identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link.}
+identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link. A family whose
+functions have been edited to give other values is refused.}
 
 \item{data}{A data frame, matrix, list or environment.}
 
@@ -59,6 +60,10 @@ give the deviance and the criteria of each, and \link[=plot.hglmfss_seq]{plot()}
 Finds the most likely model with at most \code{k} columns, for each \code{k}. The sizes share one
 factorisation of the design and one fit of the full model, and each starts from the winner of
 the size before. The time limit is for all of them together.
+}
+\details{
+A model has no column that a constraint holds at zero, unless one requires it. So where more room
+does not help, a size has the model of the size before, and \code{print()} shows that model once.
 }
 \examples{
 fits <- hglm_seq(formula = mpg ~ ., data = mtcars)

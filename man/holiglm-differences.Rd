@@ -52,7 +52,7 @@ both packages can be loaded. \code{is.hglmc()} is also true of constraints joine
 \code{fit$iter} is \code{NA}, and \code{fit$control} has the limits of the search.
 \item \code{vcov()}, \code{model.matrix()}, \code{formula()} and \code{terms()} cover the selected columns only. So write
 \code{model.matrix(fit) \%*\% coef(fit, complete = FALSE)}.
-\item \code{summary()} has no \code{correlation}, \code{deviance.resid}, \code{aliased}, \code{terms}, \code{contrasts} or \code{iter}.
+\item \code{summary()} has no \code{deviance.resid}, \code{aliased}, \code{terms}, \code{contrasts} or \code{iter}.
 Use \code{cov2cor(vcov(fit))}, \code{residuals(fit)} and the fit's own elements.
 \item Printing the result of \code{\link[=hglm_seq]{hglm_seq()}} returns its \code{as.data.frame()}: smallest size first, with
 \code{AIC}, \code{BIC} and \code{EBIC} in capitals and not rounded, and with no \code{sic} or coefficients. Its EBIC

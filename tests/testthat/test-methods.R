@@ -225,3 +225,9 @@ test_that("each plot draws what it returns", {
   expect_identical(par("mai"), margins)
   expect_error(plot(hglm_fss(mpg ~ 1, data = mtcars), "models"), "nothing to plot", class = "hglmfss_unsupported")
 })
+
+test_that("summary() gives the correlations on request", {
+  fit <- hglm_fss(mpg ~ ., data = mtcars)
+  expect_equal(summary(fit, correlation = TRUE)$correlation, summary(as_glm(fit), correlation = TRUE)$correlation)
+  expect_output(print(summary(fit, correlation = TRUE)), "Correlation of the coefficients")
+})

@@ -60,8 +60,16 @@ impl Certainty<'_> {
     /// An upper bound on the duality gap of the residuals `residual - weight * moved`, for any
     /// convex loss. A row's residual is monotone in its predictor, so if it has passed the new one
     /// by twice the step, the row's gap is at most the product of the two changes. What it falls
-    /// short by is charged for over the whole range of its predictor.
-    pub fn gap(&self, eta: &[f64], state: &RowState, weight: &[f64], moved: &[f64]) -> f64 {
+    /// short by is charged for over the whole range of its predictor. That range is an assumption,
+    /// so the gap is infinite if the charge is above what is `tolerated`.
+    pub fn gap(
+        &self,
+        eta: &[f64],
+        state: &RowState,
+        weight: &[f64],
+        moved: &[f64],
+        tolerated: f64,
+    ) -> f64 {
         let beyond: Vec<f64> = eta.iter().zip(moved).map(|(eta, step)| eta + 2.0 * step).collect();
         let mut probe = RowState::default();
         self.likelihood.evaluate(&beyond, &mut probe);
@@ -79,8 +87,14 @@ impl Certainty<'_> {
             let noise = ROUNDING * (residual.abs() + state.weight[i] * (1.0 + eta[i].abs()));
             let shortfall = (change - noise - (residual - probe.residual[i]).abs()).max(0.0);
             let range = (ordinary_range * leverage).max(eta[i].abs());
-            4.0 * change * moved[i].abs() + 2.0 * shortfall * range
+            (4.0 * change * moved[i].abs(), 2.0 * shortfall * range)
         };
-        (0..self.likelihood.rows).map(row).sum()
+        let add = |sum: (f64, f64), row: (f64, f64)| (sum.0 + row.0, sum.1 + row.1);
+        let (gap, charge) = (0..self.likelihood.rows).map(row).fold((0.0, 0.0), add);
+        if charge <= tolerated {
+            gap + charge
+        } else {
+            f64::INFINITY
+        }
     }
 }

@@ -277,6 +277,7 @@ impl Newton<'_> {
 
     fn iterate(&self, mut point: Vec<f64>, rows: &Inequalities, goal: Goal) -> Result<Fit, NoFit> {
         let (family, criterion) = (self.likelihood.family, &self.problem.criterion);
+        let least = if self.model.tilt.iter().all(|&x| x == 0.0) { 0.0 } else { f64::NEG_INFINITY };
         let mut state = RowState::default();
         let mut eta = self.eta(&point);
         let mut loss = self.objective(&point, &eta, &mut state);
@@ -301,10 +302,13 @@ impl Newton<'_> {
             let mut bound = metric.bound(family, loss, &state);
             let is_promising = !metric.has_dual && 4.0 * gain < goal.gap.max(loss - goal.cutoff);
             if is_promising || has_converged && !criterion.is_accurate(loss, loss - bound) {
-                let gap = self.certainty().gap(&eta, &state, &metric.weight, &metric.moved);
+                let tolerated = criterion.accuracy(loss);
+                let gap =
+                    self.certainty().gap(&eta, &state, &metric.weight, &metric.moved, tolerated);
                 bound = bound.max(loss - gap - metric.constraint_cost.abs());
             }
-            bound -= error + noise;
+            // No deviance is negative, which settles a fit that separates every row.
+            bound = (bound - error - noise).max(least);
             if bound > goal.cutoff {
                 return Err(NoFit::AboveCutoff);
             }

@@ -12,12 +12,11 @@ use crate::linalg::{
 use crate::model::{Family, Likelihood, Problem, RowState};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{
-    CONVERGENCE, DOMAIN_EDGE, LOSS_ERROR, NEARLY_DEPENDENT, PREDICTOR_RANGE, ROUNDING,
-    WIDE_PROXIMAL,
+    DOMAIN_EDGE, LOSS_ERROR, NEARLY_DEPENDENT, PREDICTOR_RANGE, ROUNDING, WIDE_PROXIMAL,
 };
 use std::borrow::Cow;
 
-const MOST_ITERATIONS: usize = 400;
+const MOST_ITERATIONS: usize = 250;
 
 /// The least weight of a row, as a share of its residual over its predictor.
 const LINEAR_ROW_WEIGHT: f64 = 1e-8;
@@ -265,15 +264,18 @@ impl<'a> PreciseModel<'a> {
                 break;
             }
             let noise = LOSS_ERROR * loss.abs();
-            let is_small = gain <= 10.0 * CONVERGENCE * unit + noise;
+            let accuracy = self.problem.criterion.accuracy(loss);
+            let is_small = gain <= accuracy;
             if is_small || loss - 4.0 * gain > cutoff {
                 let moved = self.padded(&self.change(&hessian.solve(&tilted)));
-                let gap = certainty.gap(&eta, &state, &weight, &moved) + constraint_cost.abs();
-                let bound = loss - gap - noise;
+                let gap =
+                    certainty.gap(&eta, &state, &weight, &moved, accuracy) + constraint_cost.abs();
+                // No deviance is negative, which settles a fit that separates every row.
+                let bound = (loss - gap - noise).max(0.0);
                 if bound > cutoff {
                     return Err(NoFit::AboveCutoff);
                 }
-                if is_small && self.problem.criterion.is_accurate(loss, gap) {
+                if is_small && self.problem.criterion.is_accurate(loss, loss - bound) {
                     let rows = state;
                     return Ok(PreciseFit {
                         point,
@@ -296,7 +298,7 @@ impl<'a> PreciseModel<'a> {
                 self.room(&point, &step),
             );
             if std::env::var("TRACE").is_ok() {
-                eprintln!("TRACE {:?} loss {loss:e} gain {gain:e} cost {constraint_cost:e} len {length:e} gap {:e} eta {:e}", self.model.columns, certainty.gap(&eta, &state, &weight, &self.padded(&self.change(&hessian.solve(&tilted)))), eta.iter().fold(0.0f64,|a,b|a.max(b.abs())));
+                eprintln!("TRACE {:?} loss {loss:e} gain {gain:e} cost {constraint_cost:e} len {length:e} gap {:e} eta {:e}", self.model.columns, certainty.gap(&eta, &state, &weight, &self.padded(&self.change(&hessian.solve(&tilted))), 1e300), eta.iter().fold(0.0f64,|a,b|a.max(b.abs())));
             }
             if length == 0.0 {
                 break;

@@ -87,10 +87,13 @@ impl Criterion {
         self.factor.iter().zip(&self.term).map(limit).collect()
     }
 
-    /// Whether an `error` in `loss` is small enough for the value of a model.
+    /// The largest error in `loss` that is small enough for the value of a model.
+    pub fn accuracy(&self, loss: f64) -> f64 {
+        VALUE_ERROR * self.loss_per_unit(loss) + RELATIVE * loss.abs()
+    }
+
     pub fn is_accurate(&self, loss: f64, error: f64) -> bool {
-        error <= VALUE_ERROR * self.loss_per_unit(loss) + RELATIVE * loss.abs()
-            || self.is_perfect(loss + error)
+        error <= self.accuracy(loss) || self.is_perfect(loss + error)
     }
 
     /// The loss that one unit of the criterion is worth, near `loss`.

@@ -89,8 +89,10 @@ fn fit_and_separate(
         Ok(fit) if has_learnt(&fit.rows.residual)? => return again(estimate),
         Ok(fit) => {
             *estimate = Some((fit.bound, model.spread(design, &rounded(&fit.solution()))));
-            // Its proof of convergence is a dual point, so it certifies the rows that it trusts.
-            is_held = trusted_rows(&fit.rows.residual);
+            // A bound above zero comes from a dual point, which certifies the rows that it trusts.
+            if fit.bound > 0.0 {
+                is_held = trusted_rows(&fit.rows.residual);
+            }
         }
         Err(NoFit::Unstable) => {}
         Err(reason) => return Err(reason),

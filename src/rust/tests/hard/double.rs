@@ -11,6 +11,16 @@ fn exact_sum(a: f64, b: f64) -> Double {
     Double(sum, (a - (sum - from_b)) + (b - from_b))
 }
 
+fn normalised(head: f64, tail: f64) -> Double {
+    let sum = head + tail;
+    Double(sum, tail - (sum - head))
+}
+
+fn unrounded_product(a: Double, b: Double) -> Double {
+    let head = a.0 * b.0;
+    Double(head, a.0.mul_add(b.0, -head) + (a.0 * b.1 + a.1 * b.0))
+}
+
 impl From<f64> for Double {
     fn from(value: f64) -> Self {
         Self(value, 0.0)
@@ -22,7 +32,7 @@ impl Add for Double {
 
     fn add(self, other: Self) -> Self {
         let Self(head, tail) = exact_sum(self.0, other.0);
-        exact_sum(head, tail + self.1 + other.1)
+        normalised(head, tail + self.1 + other.1)
     }
 }
 
@@ -38,8 +48,8 @@ impl Mul for Double {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
-        let head = self.0 * other.0;
-        exact_sum(head, self.0.mul_add(other.0, -head) + self.0 * other.1 + self.1 * other.0)
+        let Self(head, tail) = unrounded_product(self, other);
+        normalised(head, tail)
     }
 }
 
@@ -54,12 +64,16 @@ impl Div for Double {
 
 pub fn inner(left: &[Double], right: &[Double]) -> Double {
     // Separate sums need not wait for each other.
-    let mut sums = [Double::default(); 8];
-    let (whole, others) = (left.chunks_exact(8), right.chunks_exact(8));
+    let (mut heads, mut tails) = ([0.0; 4], [0.0; 4]);
+    let (whole, others) = (left.chunks_exact(4), right.chunks_exact(4));
     let rest = whole.remainder().iter().zip(others.remainder());
     let rest = rest.fold(Double::default(), |sum, (&a, &b)| sum + a * b);
     for (a, b) in whole.zip(others) {
-        (0..8).for_each(|lane| sums[lane] = sums[lane] + a[lane] * b[lane]);
+        for lane in 0..4 {
+            let Double(product, error) = unrounded_product(a[lane], b[lane]);
+            let Double(sum, lost) = exact_sum(heads[lane], product);
+            (heads[lane], tails[lane]) = (sum, tails[lane] + (lost + error));
+        }
     }
-    sums.into_iter().fold(rest, Add::add)
+    (0..4).fold(rest, |sum, lane| sum + Double(heads[lane], tails[lane]))
 }

@@ -26,6 +26,8 @@ enum Verdict {
     Confirmed,
     /// Optimal and attained, and the reference finds nothing as good.
     Unrefuted,
+    /// Optimal and attained, but the reference gave up before it had seen every model.
+    Unfinished,
     Numerical,
     Wrong,
 }
@@ -46,10 +48,14 @@ fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
     if let Some(best) = outcome.models.first() {
         let beta = &best.estimate.reported;
         let attained = reference.value_of(beta, best.size);
-        if !hard.allows(beta) || (attained - value).abs() > ATTAINMENT + slack {
+        let used: Vec<usize> = (0..beta.len()).filter(|&j| beta[j] != 0.0).collect();
+        let is_undercharged = best.size < used.len() && reference.are_independent(&used);
+        if is_undercharged || !hard.allows(beta) || (attained - value).abs() > ATTAINMENT + slack {
             return (
                 Verdict::Wrong,
-                format!("{beta:?} attains {attained}, not {value}, or is infeasible"),
+                format!(
+                    "{beta:?} attains {attained}, not {value}, or is infeasible or undercharged"
+                ),
             );
         }
     }
@@ -90,6 +96,7 @@ fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
     let verdict = match outcome.status {
         _ if best < outcome.bound - OPTIMALITY - slack => Verdict::Wrong,
         Status::Numerical => Verdict::Numerical,
+        Status::Optimal | Status::Infeasible if reference.has_given_up() => Verdict::Unfinished,
         Status::Optimal if best < value + 1e-5 + slack => Verdict::Confirmed,
         Status::Optimal | Status::Infeasible => Verdict::Unrefuted,
         _ => Verdict::Wrong,
@@ -203,7 +210,7 @@ fn dbg_one() {
 }
 
 #[test]
-#[ignore = "takes about an hour"]
+#[ignore = "takes over an hour"]
 fn the_long_run() {
     let seeds = std::env::var("HGLMFSS_SEEDS").unwrap_or("0..20000".to_string());
     let (from, to) = seeds.split_once("..").expect("seeds are given as from..to");

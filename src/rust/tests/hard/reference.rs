@@ -7,6 +7,10 @@
 use crate::double::{inner, Double};
 use crate::problems::Hard;
 use hglmfss::model::Family;
+use std::cell::Cell;
+
+/// A few problems in a hundred would otherwise take nearly all of the time.
+const MOST_PASSES: usize = 300_000;
 
 type Column = Vec<Double>;
 
@@ -97,6 +101,9 @@ pub struct Reference<'a> {
     x: Vec<Column>,
     /// For each row, its largest value in the column's typical size.
     leverages: Vec<f64>,
+    is_dependent: bool,
+    /// The passes over the rows so far.
+    passes: Cell<usize>,
 }
 
 impl<'a> Reference<'a> {
@@ -112,11 +119,14 @@ impl<'a> Reference<'a> {
                 .zip(column)
                 .for_each(|(most, x)| *most = most.max(x.abs() / typical));
         }
-        Self {
-            hard,
-            x: columns().map(|column| column.iter().map(|&x| x.into()).collect()).collect(),
-            leverages,
-        }
+        let x = columns().map(|column| column.iter().map(|&x| x.into()).collect()).collect();
+        let reference = Self { hard, x, leverages, is_dependent: false, passes: Cell::new(0) };
+        let all: Vec<usize> = (0..hard.data.columns).collect();
+        Self { is_dependent: reference.first_dependent(&all).is_some(), ..reference }
+    }
+
+    pub fn has_given_up(&self) -> bool {
+        self.passes.get() > MOST_PASSES
     }
 
     fn predictor(&self, beta: &[Double]) -> Column {
@@ -129,6 +139,7 @@ impl<'a> Reference<'a> {
 
     fn deviance(&self, eta: impl Iterator<Item = f64>, barrier: f64) -> f64 {
         let data = &self.hard.data;
+        self.passes.set(self.passes.get() + 1);
         2.0 * eta.zip(&data.y).map(|(eta, &y)| row(data.family, y, eta, barrier)[0]).sum::<f64>()
     }
 
@@ -220,9 +231,14 @@ impl<'a> Reference<'a> {
             .collect()
     }
 
+    fn first_dependent(&self, columns: &[usize]) -> Option<usize> {
+        let pivots = self.pivots(columns, &vec![1.0; self.leverages.len()]);
+        pivots.iter().position(|&pivot| pivot.is_nan() || pivot < 1e-26)
+    }
+
     /// Whether `columns` are clearly independent by glm()'s rule, as they are or with the rows of
     /// extreme values scaled down.
-    fn are_independent(&self, columns: &[usize]) -> bool {
+    pub fn are_independent(&self, columns: &[usize]) -> bool {
         let tame = |&leverage: &f64| if leverage > 1e8 { 1.0 / leverage } else { 1.0 };
         let plain = self.pivots(columns, &vec![1.0; self.leverages.len()]);
         let tamed = self.pivots(columns, &self.leverages.iter().map(tame).collect::<Vec<_>>());
@@ -242,9 +258,7 @@ impl<'a> Reference<'a> {
         let mut beta: Vec<Double> = states.iter().map(fixed).collect();
         let mut free: Vec<usize> =
             (0..states.len()).filter(|&j| states[j] == State::Free).collect();
-        let ones = vec![1.0; data.y.len()];
-        while let Some(position) =
-            self.pivots(&free, &ones).iter().position(|&pivot| pivot.is_nan() || pivot < 1e-26)
+        while let Some(position) = self.is_dependent.then(|| self.first_dependent(&free)).flatten()
         {
             free.remove(position);
         }
@@ -258,7 +272,7 @@ impl<'a> Reference<'a> {
         let mut deviance = 0.0;
         for &barrier in if side.is_some() { &[1e-1, 1e-3, 1e-5, 1e-7, 1e-9][..] } else { &[0.0] } {
             deviance = self.descend(&free, &mut beta, barrier);
-            if self.criterion(deviance - 4.0 * barrier * ones.len() as f64, size) > ceiling {
+            if self.criterion(deviance - 4.0 * barrier * data.y.len() as f64, size) > ceiling {
                 break;
             }
         }
@@ -286,7 +300,8 @@ impl<'a> Reference<'a> {
         let columns: Vec<usize> = (0..states.len()).filter(|&j| states[j] != State::Out).collect();
         let size = columns.len() - undecided.len();
         let value = self.criterion(fit.0, size);
-        if value >= best.0 {
+        // Under a vast criterion, every model ties to within the promise.
+        if value >= best.0 - if best.1.is_empty() { 0.0 } else { 1e-10 * best.0.abs() } {
             return;
         }
         let Some((&next, rest)) = undecided.split_first() else {
@@ -296,6 +311,9 @@ impl<'a> Reference<'a> {
             return;
         };
         self.visit(states.clone(), fit, rest, best);
+        if self.has_given_up() {
+            return;
+        }
         let bound =
             self.hard.bounds.iter().find(|bound| bound.column == next && bound.limit != 0.0);
         let out = bound.is_none_or(|bound| bound.limit > 0.0).then_some(State::Out);
