@@ -117,7 +117,12 @@ full_dispersion <- function(spec, family, label, deadline) {
   full <- fit_all_columns(spec, list(seconds = seconds_to_prepare(deadline)))
   mu <- mean_of(full$best$eta, family)
   residual_df <- length(spec$y) - full$models$size
-  pearson <- sum((spec$weights * (spec$y - mu)^2 / family$variance(mu))[spec$y != mu])
+  pearson <- if (family$family == "gaussian") {
+    # Under a large mean, the solver's sum has digits that the residuals lack.
+    full$models$deviance
+  } else {
+    sum((spec$weights * (spec$y - mu)^2 / family$variance(mu))[spec$y != mu])
+  }
   is_exact <- full$best$is_perfect || family$family != "gaussian" && pearson < 1e-7 * deviance_scale(spec)
   if (residual_df < 1 || is_exact) {
     abort_input(

@@ -31,7 +31,7 @@ remarks_on <- function(fit) {
     sentence(length(left) > 0L, "Left out: ", listed(left, last = ", "), "."),
     sentence(length(fit$aliased) > 0L, "Aliased with earlier columns: ", listed(fit$aliased, last = ", "), "."),
     vapply(fit$tied, function(set) paste0("Tied: ", listed(set, Inf, ", "), "."), ""),
-    vapply(fit$chained, describe_chain, ""),
+    sentence(length(fit$chained) > 0L, describe_chains(fit$chained)),
     sentence(length(fit$barred) > 0L, describe_barred(fit)),
     sprintf("Binding: %s, on %s.", names(binding), vapply(binding, listed, "", last = ", ")),
     sentence(

@@ -100,10 +100,12 @@ describe_barred <- function(fit) {
   )
 }
 
-describe_chain <- function(set) {
+describe_chains <- function(sets) {
+  largest <- sets[[which.max(lengths(sets))]]
+  others <- if (length(sets) > 1L) paste0(", and ", listed(sort(lengths(sets), TRUE)[-1L]), " into others")
   paste0(
-    "Ties chain ", length(set), " columns into one set, which has one coefficient and enters or leaves whole: ",
-    listed(set, 6L, ", "), ". Some of them are only weakly correlated, so this can cost much fit. ",
-    "A higher `nu` breaks the chain."
+    "Ties chain ", length(largest), " columns into one set (", listed(largest, 6L, ", "), ")", others,
+    ". A set has one coefficient, though some of its columns are only weakly correlated, so this can ",
+    "cost much fit. A higher `nu` breaks the chain."
   )
 }

@@ -92,7 +92,7 @@ test_that("an optimum that no doubles attain is not called optimal, and its caus
   expect_identical(fit$search$status, "numerical")
   expect_gt(fit$search$gap, 1e-6)
   expect_output(print(nth_model(fit, 1)), "`X1`")
-  coded <- data.frame(a = c(1e18, latent[-1, 1]), b = c(1e18, latent[-1, 2]), y = latent[, 1] - latent[, 2] + latent[, 3])
+  coded <- data.frame(a = c(1e18, latent[-1, 1]), b = c(1e18, latent[-1, 2]), y = drop(latent %*% c(1, -1, 1)))
   expect_warning(hglm_fss(y ~ ., data = coded), "extreme values in `a` and `b`.*NA", class = "hglmfss_not_optimal")
 })
 
@@ -108,4 +108,50 @@ test_that("a family whose functions are not those of its names is refused", {
   expect_equal(coef(hglm_fss(am ~ wt, rewritten, mtcars)), coef(glm(am ~ wt, binomial(), mtcars)), tolerance = 1e-6)
   lent <- modifyList(quasipoisson(), poisson()["aic"])
   expect_identical(hglm_fss(carb ~ wt, lent, mtcars, ic = "QAIC")$search$status, "optimal")
+})
+
+test_that("a code in any column hides no separation, and invents none", {
+  families <- list(binomial(), binomial("probit"), poisson())
+  for (seed in seq_len(36L * rounds)) {
+    set.seed(seed)
+    family <- families[[seed %% 3L + 1L]]
+    data <- data.frame(a = rnorm(90), b = rnorm(90), level = rep(0:1, c(80L, 10L)))
+    data$y <- draw_y(family, 0.5 * data$b)
+    data$a[runif(90) < c(0.05, 0.6)[[seed %% 2L + 1L]]] <- 10^sample(c(5, 9, 13), 1L) - 1
+    expect_false(check_separation(y ~ a + b, family, data)$separated, label = seed)
+    data$y[data$level == 1L] <- 0
+    found <- check_separation(y ~ ., family, data)
+    expect_identical(found$rows, as.character(81:90), label = seed)
+    expect_identical(unname(found$divergence), c(0, 0, 0, -Inf), label = seed)
+    fit <- quietly(hglm_fss(y ~ ., family, data, include("level")))
+    expect_identical(fit$separation$divergent, "level", label = seed)
+    if (family$family == "binomial") {
+      data$y <- data$b > 0.2
+      expect_identical(check_separation(y ~ ., family, data)$status, "complete", label = seed)
+      expect_identical(coef(quietly(hglm_fss(y ~ ., family, data)))[-1L], c(a = 0, b = Inf, level = 0), label = seed)
+    }
+  }
+})
+
+test_that("a row of tiny weight may end far on the wrong side", {
+  data <- data.frame(
+    x = c(0, 0, 0, 0, 15, 3e-3, 1.4, 0.09), z = c(1, 0, 1, 0, 0, 0, 1, 1), y = c(1, 0, 0, 1, 1, 1, 0, 1),
+    w = c(6e4, 6e2, 4, 0.5, 0.5, 26, 2e-4, 17)
+  )
+  for (link in c("logit", "probit")) {
+    fit <- quietly(hglm_fss(y ~ x + z, binomial(link), data, weights = w))
+    cdf <- if (link == "logit") plogis else pnorm
+    signed <- (2 * data$y - 1) * cbind(1, 1e3 * data$x, data$z)
+    loss <- function(beta) -2 * sum(data$w * cdf(signed %*% beta, log.p = TRUE))
+    attained <- optim(c(-3, 1, 6), loss, method = "BFGS", control = list(reltol = 1e-15, maxit = 1e4))$value + 6
+    expect_equal(fit$search$objective, attained, tolerance = 1e-6)
+  }
+})
+
+test_that("Cp keeps its digits under a large mean", {
+  set.seed(1)
+  data <- data.frame(x = rnorm(50), z = rnorm(50))
+  data$y <- 1e11 + 3 * (data$x + data$z) + rnorm(50)
+  # The full model has RSS / s2 = n - 3, and two covariates.
+  expect_equal(hglm_fss(y ~ ., data = data, ic = "Cp")$search$objective, 1, tolerance = 1e-9)
 })

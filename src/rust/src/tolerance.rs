@@ -161,8 +161,7 @@ pub const BINDING: f64 = 1e-9;
 
 // Separation.
 
-/// A row whose residual, times its leverage, is below this may be separated. A part of a direction
-/// below this is zero.
+/// A row whose residual is below this may be separated. A part of a direction below this is zero.
 pub const NEGLIGIBLE: f64 = 1e-8;
 
 /// A direction that moves the other rows by less than this leaves them be.

@@ -38,7 +38,7 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
     let row = |i: usize| match spec.family {
         Family::Gaussian => spec.weights[i] * (spec.y[i] - heads[i] - tails[i]).powi(2),
         family => {
-            let slack = || 10.0 * DOMAIN_EDGE + ROUNDING * terms(i);
+            let slack = || (10.0 * DOMAIN_EDGE + ROUNDING * terms(i)).min(0.1 * ATTAINMENT);
             2.0 * spec.weights[i] * half_deviance(family, spec.y[i], heads[i] + tails[i], slack)
         }
     };

@@ -5,7 +5,9 @@ use crate::kernels::Wide;
 use crate::linalg::{rounded, Scalar};
 use crate::model::{Family, Problem, Rank, Sign};
 use crate::monitor::{Monitor, Stopped};
-use crate::tolerance::{ATTAINMENT, CONSTRAINT, RELATIVE_OPTIMALITY, TRUSTED_CONDITION};
+use crate::tolerance::{
+    ATTAINMENT, CONSTRAINT, DOMAIN_EDGE, RELATIVE_OPTIMALITY, TRUSTED_CONDITION,
+};
 
 #[derive(Clone, Debug)]
 pub struct Candidate {
@@ -148,10 +150,18 @@ impl Evaluator<'_> {
             reported[0] *=
                 f64::from(reported[0].abs() > Wide::FEASIBILITY * problem.design.response.scale);
         }
-        if !self.keeps_rows(&reported, signs) {
+        let point = |reported: &[f64]| problem.wide_from_data_scale(columns, reported);
+        // Rounding can take a mean that is on the edge of its range over it.
+        let overstep = precise.overstep(&point(&reported));
+        if overstep.abs() > DOMAIN_EDGE && problem.design.intercept {
+            reported[0] -= overstep + overstep.signum() * f64::EPSILON * reported[0].abs();
+        }
+        if !self.keeps_rows(&reported, signs)
+            || precise.overstep(&point(&reported)).abs() > 0.1 * ATTAINMENT
+        {
             return Err(NoFit::Unstable);
         }
-        let attained = precise.loss_at(&problem.wide_from_data_scale(columns, &reported));
+        let attained = precise.loss_at(&point(&reported));
         let allowed = 0.5
             * (ATTAINMENT * problem.criterion.loss_per_unit(fit.loss)
                 + RELATIVE_OPTIMALITY * fit.loss);

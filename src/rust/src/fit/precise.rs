@@ -133,6 +133,12 @@ impl<'a> PreciseModel<'a> {
         self.likelihood.evaluate(&self.eta(point), &mut RowState::default())
     }
 
+    /// How far `point` takes a predictor beyond the link's domain, with its sign.
+    pub fn overstep(&self, point: &[Wide]) -> f64 {
+        let Some(sign) = self.likelihood.family.domain_sign() else { return 0.0 };
+        sign * self.eta(point).into_iter().fold(0.0_f64, |most, eta| most.max(sign * eta))
+    }
+
     fn inner_products(&self, values: &[Wide]) -> Vec<Wide> {
         self.data.iter().map(|column| wide_dot(column, values)).collect()
     }
@@ -297,9 +303,6 @@ impl<'a> PreciseModel<'a> {
                 slope(&step),
                 self.room(&point, &step),
             );
-            if std::env::var("TRACE").is_ok() {
-                eprintln!("TRACE {:?} loss {loss:e} gain {gain:e} cost {constraint_cost:e} len {length:e} gap {:e} eta {:e}", self.model.columns, certainty.gap(&eta, &state, &weight, &self.padded(&self.change(&hessian.solve(&tilted))), 1e300), eta.iter().fold(0.0f64,|a,b|a.max(b.abs())));
-            }
             if length == 0.0 {
                 break;
             }

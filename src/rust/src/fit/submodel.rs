@@ -147,10 +147,14 @@ impl Submodel {
         Self { rows, whitening: Some(Whitening { x, transform }), ..self.clone() }
     }
 
-    /// The same model on orthonormal columns, found in double-double after its extreme rows are
-    /// tamed. That changes its fit, but not which rows it can separate.
-    pub fn orthonormal(&self, problem: &Problem, monitor: &Monitor) -> Result<Self, Stopped> {
-        let taming = problem.taming(self.columns.iter().copied());
+    /// The same model on orthonormal columns, found in double-double after its rows are scaled by
+    /// `taming`. That changes its fit, but not which rows it can separate.
+    pub fn orthonormal(
+        &self,
+        problem: &Problem,
+        taming: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Self, Stopped> {
         let (rows, root) = (taming.len(), (taming.len() as f64).sqrt());
         let tamed = |&j: &usize| {
             let mut values = problem.wide_column(j, 0..rows);

@@ -47,6 +47,11 @@ impl Outliers {
         let Some(&spread) = distances.get(distances.len().saturating_sub(1) / 3) else {
             return Self::default();
         };
+        // Where most values are large, the ordinary ones show as a cluster that is far tighter.
+        let clusters = sample.windows(3).map(|three| (three[1], three[2] - three[0]));
+        let tightest = clusters.min_by(|a, b| a.1.total_cmp(&b.1));
+        let (median, spread) =
+            tightest.filter(|own| own.1 * OUTLYING < spread).unwrap_or((median, spread));
         let away = |value: &f64| (value - median).abs() / spread;
         let mut outliers = Self { median, spread, distance: 1.0, rows: Vec::new() };
         if largest + median.abs() > OUTLYING * spread {
@@ -87,6 +92,10 @@ mod tests {
             600
         );
         assert_eq!(far((0..900).map(|i| if i == 5 { 1e9 } else { (i % 2) as f64 })), [5]);
+        assert_eq!(
+            far((0..12).map(|i| wave(i) + if i < 7 { 1e11 * (2.0 + wave(i)) } else { 0.0 })).len(),
+            7
+        );
         assert!(far((0..900).map(|i| 1e9 + i as f64)).is_empty());
         assert!(far((0..900).map(|i| f64::from(i == 5))).is_empty());
         assert!(far((0..900).map(|i| wave(i) * if i % 9 > 0 { 1e-17 } else { 0.7 })).is_empty());

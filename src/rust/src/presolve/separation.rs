@@ -8,7 +8,7 @@
 use crate::conic::{Affine, Cone, Program};
 use crate::fit::{inner_products, predictor, Evaluator, Fit, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
-use crate::linalg::{compress, rounded, Cholesky, Factor, Matrix, SubsetQr};
+use crate::linalg::{compress, rounded, Cholesky, Factor, Matrix, Scalar, SubsetQr};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, UNMOVED};
@@ -53,14 +53,9 @@ fn fit_and_separate(
     let sides: Vec<f64> = likelihood.y[..likelihood.rows].iter().map(side).collect();
     let mut is_held: Vec<bool> = sides.iter().map(|&side| side == 0.0).collect();
     let trusted_rows = |residual: &[f64]| {
-        let mut pulls: Vec<f64> = residual.iter().map(|residual| residual.abs()).collect();
-        model.far_rows.iter().for_each(|&(i, leverage)| pulls[i] *= leverage);
         let least = NEGLIGIBLE * problem.criterion.loss_per_unit(1.0);
-        sides
-            .iter()
-            .zip(pulls)
-            .map(|(&side, pull)| side == 0.0 || pull >= least)
-            .collect::<Vec<bool>>()
+        let is_trusted = |(&side, pull): (&f64, &f64)| side == 0.0 || pull.abs() >= least;
+        sides.iter().zip(residual).map(is_trusted).collect::<Vec<bool>>()
     };
     let has_learnt = |residual: &[f64]| {
         let certain = trusted_rows(residual).into_iter().enumerate().filter(|row| !row.1);
@@ -83,12 +78,30 @@ fn fit_and_separate(
                 Overlap::Unproven => {}
             }
         }
-        return separate(problem, model, &sides, &is_held, Some(&fit.point), monitor);
+        return separate(
+            problem,
+            model,
+            &sides,
+            &is_held,
+            Some((&fit.point, &vec![1.0; sides.len()])),
+            monitor,
+        );
     }
     match PreciseModel::new(problem, model, monitor)?.fit(None, f64::INFINITY) {
         Ok(fit) if has_learnt(&fit.rows.residual)? => return again(estimate),
         Ok(fit) => {
-            *estimate = Some((fit.bound, model.spread(design, &rounded(&fit.solution()))));
+            let direction = model.spread(design, &rounded(&fit.point));
+            *estimate = Some((fit.bound, direction.clone()));
+            let is_moved = |i: usize| sides[i] * (fit.eta[i] - likelihood.offset[i]) > 1.0;
+            if model.rows.is_empty() && (0..sides.len()).all(is_moved) {
+                let axis = |&j: &usize| (0..design.columns()).map(|k| f64::from(k == j)).collect();
+                let unidentified = model.columns.iter().map(axis).collect();
+                return Ok(Some(Separation {
+                    rows: (0..sides.len()).collect(),
+                    direction,
+                    unidentified,
+                }));
+            }
             // A bound above zero comes from a dual point, which certifies the rows that it trusts.
             if fit.bound > 0.0 {
                 is_held = trusted_rows(&fit.rows.residual);
@@ -100,16 +113,20 @@ fn fit_and_separate(
     if !is_held.contains(&false) {
         return Ok(None);
     }
-    separate(problem, &model.orthonormal(problem, monitor)?, &sides, &is_held, None, monitor)
+    let taming = problem.taming(model.columns.iter().copied());
+    let model = model.orthonormal(problem, &taming, monitor)?;
+    let point = estimate.as_ref().map(|(_, coefficients)| model.coordinates(coefficients));
+    separate(problem, &model, &sides, &is_held, point.as_deref().zip(Some(&taming[..])), monitor)
 }
 
-/// The separation of the rows that are not known to be held. `point` is where a fit has drifted.
+/// The separation of the rows that are not known to be held. `drift` has the point to which a
+/// fit has drifted, and the factor by which each row of the model is scaled.
 fn separate(
     problem: &Problem,
     model: &Submodel,
     sides: &[f64],
     is_held: &[bool],
-    point: Option<&[f64]>,
+    drift: Option<(&[f64], &[f64])>,
     monitor: &Monitor,
 ) -> Result<Option<Separation>, NoFit> {
     let (design, data) = (&problem.design, model.data(&problem.design));
@@ -131,16 +148,21 @@ fn separate(
         .iter()
         .map(|normal| open.iter().map(|basis| dot(normal, basis)).collect())
         .collect();
-    let drift = point.map(|point| open.iter().map(|basis| dot(basis, point)).collect::<Vec<f64>>());
-    let separates_all =
-        |mix: &Vec<f64>| walls.is_empty() && moves.iter().all(|row| dot(row, mix) > SEPARATED);
-    let mix = match drift.filter(separates_all) {
-        Some(mix) => mix,
-        None => widest_separation(&moves, &walls, open.len(), monitor)?.ok_or(NoFit::Unstable)?,
+    let witness = drift.filter(|_| walls.is_empty()).and_then(|(point, factors)| {
+        let mix: Vec<f64> = open.iter().map(|basis| dot(basis, point)).collect();
+        let is_moved = |(&i, row): (&usize, &Vec<f64>)| dot(row, &mix) > SEPARATED * factors[i];
+        doubtful.iter().zip(&moves).all(is_moved).then_some(mix)
+    });
+    let (mix, mut rows) = match witness {
+        Some(mix) => (mix, doubtful),
+        None => {
+            let mix =
+                widest_separation(&moves, &walls, open.len(), monitor)?.ok_or(NoFit::Unstable)?;
+            let moved = doubtful.iter().zip(&moves).filter(|(_, row)| dot(row, &mix) > SEPARATED);
+            let rows = moved.map(|(&i, _)| i).collect();
+            (mix, rows)
+        }
     };
-    let is_moved = |row: &Vec<f64>| dot(row, &mix) > SEPARATED;
-    let rows: Vec<usize> =
-        doubtful.iter().zip(&moves).filter(|(_, row)| is_moved(row)).map(|(&i, _)| i).collect();
     if rows.is_empty() {
         return Ok(None);
     }
@@ -161,7 +183,20 @@ fn separate(
         return Err(NoFit::Unstable);
     }
     let unidentified = unidentified.iter().map(|basis| model.direction(design, basis)).collect();
-    Ok(Some(Separation { rows, direction: model.direction(design, &direction), unidentified }))
+    let direction = model.direction(design, &direction);
+    // A row that was scaled down can move by too little to see above.
+    for &(i, _) in model.far_rows.iter().filter(|row| is_held[row.0] && sides[row.0] != 0.0) {
+        let terms = model.columns.iter().map(|&j| sides[i] * design.x[(i, j)] * direction[j]);
+        match terms.clone().sum::<f64>()
+            / terms.map(f64::abs).sum::<f64>().max(SEPARATED * f64::length(&direction))
+        {
+            share if share > SEPARATED => rows.push(i),
+            share if share < -SEPARATED => return Err(NoFit::Unstable),
+            _ => {}
+        }
+    }
+    rows.sort_unstable();
+    Ok(Some(Separation { rows, direction, unidentified }))
 }
 
 fn row_times(data: &[&[f64]], row: usize, vector: &[f64]) -> f64 {

@@ -39,10 +39,8 @@ fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
     let known = Presolved::new(&problem, monitor).unwrap();
     let start =
         Start { nodes: (seed / 6 % 2 == 1).then(|| vec![known.root.clone()]), ..Start::default() };
-    let t0 = std::time::Instant::now();
     let outcome =
         Solver { problem: &problem, known: &known, monitor }.solve(&Options::default(), start);
-    let t1 = t0.elapsed().as_secs_f64();
     let value = outcome.models.first().map_or(f64::INFINITY, |best| best.value);
     let slack = 1e-9 * value.abs().min(f64::MAX);
     if let Some(best) = outcome.models.first() {
@@ -59,40 +57,7 @@ fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
             );
         }
     }
-    let (best, beta) = reference.best_below(value + 1e-3 + 2.0 * slack);
-    if std::env::var("TIMES").is_ok() {
-        println!(
-            "TIME {:?} {} {} {} {} {seed}",
-            hard.data.family,
-            hard.data.columns,
-            t1,
-            t0.elapsed().as_secs_f64() - t1,
-            monitor.nodes()
-        );
-    }
-    if std::env::var("DBG").is_ok() && !beta.is_empty() {
-        println!("ref {beta:?}\nours {:?}\n{:?}", outcome.models.first(), hard.bounds);
-        let sel: Vec<bool> = beta.iter().map(|&b| b != 0.0).collect();
-        std::env::set_var("TRACE", "1");
-        println!(
-            "eval {:?}",
-            Solver { problem: &problem, known: &known, monitor }
-                .evaluator()
-                .evaluate(&sel, &known.root.signs)
-        );
-        std::env::remove_var("TRACE");
-        let all: Vec<usize> = (0..sel.len()).collect();
-        println!(
-            "cond {:e} dep {:?} {:?} far {:?}",
-            problem.design.condition,
-            problem.design.dependent,
-            problem.pivots(&all, hglmfss::model::Rank::Tolerant, monitor),
-            problem.design.outliers.iter().map(|o| o.distance).collect::<Vec<_>>()
-        );
-        for n in outcome.open.iter().take(1) {
-            println!("open {n:?}");
-        }
-    }
+    let (best, _) = reference.best_below(value + 1e-3 + 2.0 * slack);
     let verdict = match outcome.status {
         _ if best < outcome.bound - OPTIMALITY - slack => Verdict::Wrong,
         Status::Numerical => Verdict::Numerical,
@@ -186,27 +151,6 @@ fn codes_for_missing_values_keep_the_optimum() {
 #[test]
 fn several_faults_at_once_keep_the_optimum() {
     assert_kind_right(Kind::Mixed, 0.1);
-}
-
-#[test]
-#[ignore]
-fn dbg_one() {
-    for spec in std::env::var("DBG").unwrap().split(' ') {
-        let v: Vec<u64> = spec.split(',').map(|x| x.parse().unwrap()).collect();
-        let kind = KINDS[*v.get(1).unwrap_or(&(v[0] % 6)) as usize];
-        println!("=== {spec}");
-        tally(
-            v[0]..v[0] + 1,
-            &[kind],
-            if v.len() == 1 {
-                8..=14
-            } else if kind == Kind::Mixed {
-                8..=8
-            } else {
-                6..=7
-            },
-        );
-    }
 }
 
 #[test]

@@ -169,10 +169,13 @@ impl Hard {
                 };
                 bounds.extend((first + 1..first + 4).map(bound));
             }
-            2 => coherent.extend(
-                (1..count - 3)
-                    .filter_map(|j| (random.below(2) == 0).then(|| (j, j + 1, sign(random)))),
-            ),
+            2 => {
+                for j in 1..count - 3 {
+                    if random.below(2) == 0 {
+                        coherent.push((j, j + 1, sign(random)));
+                    }
+                }
+            }
             _ => {}
         }
         Self { data, penalty: [2.0, 4.2, 0.5][random.below(3)], bounds, coherent }
