@@ -2,6 +2,9 @@
 
 # Bytes that are no character in their encoding become codes such as <e9>.
 legible <- function(text) {
+  if (length(text) == 0L) {
+    return(text)
+  }
   is_invalid <- !validEnc(text) | Encoding(text) == "bytes"
   if (any(is_invalid)) text[is_invalid] <- iconv(text[is_invalid], "UTF-8", "UTF-8", sub = "byte")
   text

@@ -128,7 +128,7 @@ test_that("one message says whether the model is proven, and the search can be t
   full <- lm(y ~ .^2, hard_data(6L))
   messages <- capture_messages(best <- hglm_step(full, n_best = 4))
   expect_length(messages, 1L)
-  expect_match(messages, "proven best: no other has a lower AIC")
+  expect_match(messages, "proven best: no other that respects the hierarchy of terms has a lower AIC")
   expect_silent(exact_step(full))
   search <- hglm_fss(full, n_best = 4)
   expect_equal(best_models(best), best_models(search))
