@@ -12,7 +12,8 @@
 #' constraints, or with large numbers in place of infinite ones.
 #'
 #' @param fit A fit from [hglm_fss()] or [hglm()].
-#' @return An object of class `c("glm", "lm")`.
+#' @return An object of class `c("glm", "lm")`. An estimated theta makes it a `negbin` too, as from
+#'   [MASS::glm.nb()]. If that theta is infinite it is the Poisson `glm`, which has one parameter fewer.
 #' @export
 #' @examples
 #' as_glm(hglm_fss(mpg ~ ., data = mtcars))
@@ -34,7 +35,7 @@ as_glm <- function(fit) {
   if (!is.null(offset)) refit$null.deviance <- fit$null.deviance
   call$start <- refit$start
   refit$start <- NULL
-  structure(
+  model <- structure(
     c(refit, list(
       model = frame, na.action = attr(frame, "na.action"), call = call, formula = formula(terms),
       terms = terms, data = if (has_whole_terms(fit)) fit$data else frame, offset = offset,
@@ -43,6 +44,7 @@ as_glm <- function(fit) {
     )),
     class = c("glm", "lm")
   )
+  if (isTRUE(is.finite(fit[["theta"]]))) as_negbin(model, fit) else model
 }
 
 # glm()'s own start gives its numbers to the last digit. Ours is for where that start fails.
@@ -71,8 +73,16 @@ refit_by_glm <- function(x, frame, offset, fit, eta) {
 is_same_fit <- function(refit, fit) {
   # Under separation glm() stops short of the limit.
   tolerance <- if (is.null(fit$separation$divergent)) 1e-6 else 1e-4
-  !is.null(refit) && refit$rank == fit$size &&
-    abs((refit[["deviance"]] %||% deviance(refit)) - fit$deviance) <= tolerance * (fit$deviance + 1)
+  if (is.null(refit) || refit$rank != fit$size) {
+    return(FALSE)
+  }
+  if (inherits(refit, "negbin")) {
+    # It also stops short of an infinite theta, and its deviance moves with theta.
+    return(isTRUE(abs(refit$aic - fit$aic) <= if (is.finite(fit$theta)) tolerance * (fit$deviance + 1) else 0.1))
+  }
+  # A family with its own dispersion has a deviance in any units.
+  floor <- if (distribution_of(fit$family)$has_own_dispersion) min(1, 1e-6 * fit$null.deviance, na.rm = TRUE) else 1
+  abs((refit[["deviance"]] %||% deviance(refit)) - fit$deviance) <= tolerance * (fit$deviance + floor)
 }
 
 coefficients_for <- function(x, predictor) {

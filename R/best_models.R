@@ -64,7 +64,7 @@ nth_model <- function(fit, rank) {
   spec <- solver_spec(problem)
   found <- search_of(fit)
   found[c("design", "best")] <- refit_models(spec, take_each(fit$models, rank))[c("design", "best")]
-  other <- new_fit(problem, spec, found, fit$control, rank)
+  other <- fit_from_search(problem, spec, found, fit$control, rank)
   announce_separation(other)
   if (is_step_result(given)) step_result_like(given, other, parent.frame()) else other
 }

@@ -49,17 +49,11 @@ data_name <- function(expression) {
   if (is.name(expression) && !startsWith(as.character(expression), "..")) as.character(expression) else "data"
 }
 
-family_call <- function(family) {
-  if (distribution_of(family) == "negative_binomial") {
-    return(as.call(list(quote(MASS::negative.binomial), theta = as.double(theta_of(family)))))
-  }
-  is_default <- identical(family$link, get(family$family, asNamespace("stats"))()$link)
-  as.call(c(as.name(family$family), if (!is_default) list(link = family$link)))
-}
+family_call <- function(family) distribution_of(family)$call(family)
 
 # What was typed, if it names the family and no variable.
 faithful_family <- function(expression, family) {
-  if (is.null(expression) && family$family == "gaussian") {
+  if (is.null(expression) && is_least_squares(family)) {
     return(NULL)
   }
   is_named <- all(all.names(expression) %in% c(family$family, family$link, "stats", "::")) &&

@@ -19,8 +19,8 @@
 #' @param control A list from [hglm_control()], for its `threads` and `time_limit`.
 #' @return A matrix with a row for each column of the model matrix, and the columns `lower` and
 #'   `upper`, on the data's scale. Its attribute `deviance` is the largest that such a model can
-#'   have. An end is infinite if the column depends on others, if the data are separated, or if no
-#'   limit could be proven.
+#'   have, or `NA` if theta is estimated. An end is infinite if the column depends on others, if the
+#'   data are separated, or if no limit could be proven.
 #' @export
 #' @examples
 #' fit <- hglm_fss(Fertility ~ ., data = swiss)
@@ -35,7 +35,7 @@ coef_bounds <- function(fit, delta = 0, control = hglm_control()) {
   ranges <- checked(native_ranges(solver_spec(problem_of(fit)), settings))
   bounds <- cbind(lower = ranges$lower, upper = ranges$upper)
   rownames(bounds) <- names(fit$coefficients)
-  structure(bounds, deviance = ranges$deviance)
+  structure(bounds, deviance = if (is.null(fit[["theta"]])) ranges$deviance else NA_real_)
 }
 
 level_settings <- function(fit, control, delta) {

@@ -20,7 +20,7 @@
 #' | `hglmfss_not_estimable` | warning | The data do not determine a prediction. |
 #' | `hglmfss_proof` | message | What [hglm_step()] selected, and whether it is proven. |
 #' | `hglmfss_memory` | error | The search may need more memory than is free. See [hglm_control()]. |
-#' | `hglmfss_note` | message | Rows were dropped, or `.` was expanded without `data`. |
+#' | `hglmfss_note` | message | Rows were dropped, `.` was expanded without `data`, or theta is infinite. |
 #' | `hglmfss_internal` | error | A bug in the package. |
 #' @name conditions
 #' @examples

@@ -31,14 +31,18 @@ check_criterion <- function(ic, family) {
   if (is.na(known)) {
     abort_input("`ic` must be a penalty per parameter, or ", quoted(criterion_names, last = ", "), " or ebic().")
   }
-  ic <- structure(criterion_names[[known]], gamma = attr(ic, "gamma"), candidates = attr(ic, "candidates"))
-  if (is_quasi(family) != (ic == "QAIC")) {
+  is_scaled <- distribution_of(family)$is_scaled
+  ic <- structure(
+    criterion_names[[known]], gamma = attr(ic, "gamma"), candidates = attr(ic, "candidates"),
+    prefix = if (is_scaled && criterion_names[[known]] != "QAIC") "Q"
+  )
+  if (is_quasi(family) != (ic == "QAIC") && !is_scaled) {
     abort_input(
       "`ic = \"", ic, "\"` does not suit the ", family$family, " family. ",
-      "\"QAIC\" is the criterion for quasipoisson() and quasibinomial(), and only for them."
+      "\"QAIC\" is the criterion for quasipoisson() and quasibinomial(), and for no family with a likelihood."
     )
   }
-  if (ic %in% c("Cp", "Cp2") && family$family != "gaussian") {
+  if (ic %in% c("Cp", "Cp2") && !is_least_squares(family)) {
     abort_input("`ic = \"", ic, "\"` is for the gaussian family. Use \"AIC\" or \"BIC\".")
   }
   ic
@@ -46,17 +50,17 @@ check_criterion <- function(ic, family) {
 
 criterion_label <- function(ic) {
   if (is.character(ic)) {
-    return(as.vector(ic))
+    return(paste0(attr(ic, "prefix"), ic))
   }
   if (ic == 0) "-2 log L" else paste0("-2 log L + ", format(ic, digits = 4L), " df")
 }
 
 # Whether the likelihood is scaled by the full model's dispersion.
-uses_full_dispersion <- function(ic, family) is_quasi(family) || ic %in% c("Cp", "Cp2")
+uses_full_dispersion <- function(ic, family) !has_likelihood(family) || ic %in% c("Cp", "Cp2")
 
 # The penalty of a model with `size` coefficients, from `n` rows and `candidates` columns.
 penalty_of <- function(ic, size, n, candidates, intercept, family) {
-  df <- size + (family$family == "gaussian" || is_quasi(family))
+  df <- size + if (has_likelihood(family)) other_parameters(family) else 1
   covariates <- pmax.int(size - intercept, 0)
   if (is.numeric(ic)) {
     return(ic * df)
@@ -94,22 +98,32 @@ criterion_spec <- function(spec, settings, family, deadline) {
   if (!is.finite(penalty[[1L + spec$intercept]]) || any(penalty < 0)) {
     abort_input(ic, " is not defined for ", counted(n, "row"), ". Use \"AIC\", or more data.")
   }
-  # The solver rules out the Gaussian sizes whose penalty overflows, as none can beat the smallest.
-  overflows <- family$family == "gaussian" && is.numeric(ic) && ic * min(n, width) > 600 * n
-  if (overflows && (length(settings$constraints) > 0L || settings$n_best > 1)) {
-    abort_input("`ic` is too large to compare models of different sizes. Use k_max() to limit the size.")
+  distribution <- distribution_of(family)
+  if (distribution$has_own_dispersion && (length(settings$constraints) > 0L || settings$n_best > 1)) {
+    check_comparable(penalty[seq_len(min(n, width) + 1L)], distribution$count(spec$weights))
   }
   constant <- spec$likelihood_constant
-  dispersion <- if (family$family != "gaussian") 1
+  dispersion <- if (!distribution$has_own_dispersion) 1
   if (!is.null(settings[["scale"]])) {
     # hglm_step()'s known dispersion. It is no parameter, so the Gaussian value is extractAIC()'s.
+    if (distribution$has_own_dispersion) constant <- 0
     dispersion <- settings[["scale"]]
-    constant <- if (family$family == "gaussian") -n - penalty[[1L]] else constant / dispersion
+    constant <- if (distribution$is_least_squares) -n - penalty[[1L]] else constant / dispersion
   } else if (uses_full_dispersion(ic, family) && !identical(ic, 0)) {
     dispersion <- full_dispersion(spec, family, criterion_label(ic), deadline)
-    constant <- if (is_quasi(family)) constant / dispersion else -n
+    constant <- if (distribution$is_least_squares) -n else constant / dispersion
   }
   list(penalty = as.double(penalty), constant = as.double(constant), dispersion = dispersion)
+}
+
+# The solver rules out the sizes whose penalty overflows, as none can beat the smallest.
+check_comparable <- function(penalty, count) {
+  if (diff(range(penalty[is.finite(penalty)])) > 600 * count) {
+    abort_input(
+      "`ic` is too large to compare models of different sizes, with so few rows or so little weight. ",
+      "Use k_max() to limit the size, or rescale `weights`."
+    )
+  }
 }
 
 # Pearson's estimate from the model with every column and no constraint.
@@ -117,13 +131,13 @@ full_dispersion <- function(spec, family, label, deadline) {
   full <- fit_all_columns(spec, list(seconds = seconds_to_prepare(deadline)))
   mu <- mean_of(full$best$eta, family)
   residual_df <- length(spec$y) - full$models$size
-  pearson <- if (family$family == "gaussian") {
+  pearson <- if (is_least_squares(family)) {
     # Under a large mean, the solver's sum has digits that the residuals lack.
     full$models$deviance
   } else {
     sum((spec$weights * (spec$y - mu)^2 / family$variance(mu))[spec$y != mu])
   }
-  is_exact <- full$best$is_perfect || family$family != "gaussian" && pearson < 1e-7 * deviance_scale(spec)
+  is_exact <- full$best$is_perfect || !is_least_squares(family) && pearson < 1e-7 * spec$deviance_unit
   if (residual_df < 1 || is_exact) {
     abort_input(
       label, " needs the dispersion of the full model, but that fits the response perfectly, ",

@@ -12,8 +12,8 @@ other_methods <- list(
   "has several responses" = "mlm"
 )
 
-# The classes that R itself fits by maximum likelihood, by the function that fits each.
-plain_classes <- list(lm = "lm", aov = c("aov", "lm"), glm = c("glm", "lm"))
+# The classes that R and MASS fit by maximum likelihood, by the function that fits each.
+plain_classes <- list(lm = "lm", aov = c("aov", "lm"), glm = c("glm", "lm"), glm.nb = c("negbin", "glm", "lm"))
 
 fitter_of <- function(model) names(Filter(function(known) identical(known, class(model)), plain_classes))
 
@@ -41,7 +41,7 @@ check_model_class <- function(model) {
 # A class or a method that is not known here is judged by its numbers.
 check_model_method <- function(model, frame) {
   method <- model[["method"]]
-  is_known <- length(fitter_of(model)) > 0L || inherits(model, c("negbin", "hglm_fit"))
+  is_known <- length(fitter_of(model)) > 0L || inherits(model, "hglm_fit")
   is_usual <- is.null(method) || identical(method, "glm.fit") || identical(method, glm.fit)
   if (!(is_known && is_usual) && !is_likeliest_fit(model, frame)) {
     refuse_model(model, "has other fitted values than maximum likelihood gives, by its class or its `method`")

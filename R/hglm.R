@@ -88,9 +88,9 @@ hglm_fit <- function(model, constraints = NULL, big_m, solver = "auto", control 
 new_model <- function(source, scaler, scale_response) {
   settings <- check_settings(source$family)
   settings$scaler <- check_choice(scaler, "scaler", eval(formals(hglm)$scaler))
-  is_gaussian <- source$family$family == "gaussian"
-  settings$scale_response <- check_flag(scale_response %||% is_gaussian, "scale_response")
-  if (settings$scale_response && !is_gaussian) {
+  is_linear <- is_least_squares(source$family)
+  settings$scale_response <- check_flag(scale_response %||% is_linear, "scale_response")
+  if (settings$scale_response && !is_linear) {
     inform("note", "`scale_response` has no effect on the ", source$family$family, " family.")
   }
   model <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
@@ -152,7 +152,8 @@ print.hglmfss_model <- function(x, ...) {
 #'
 #' @section Results:
 #' * The probit link has its exact likelihood, where holiglm rescales a logit. The cloglog link,
-#'   the quasi families and the negative binomial are added. Power links are not supported.
+#'   the quasi families, the negative binomial, Gamma, inverse Gaussian and Tweedie are added.
+#'   Power links are not supported.
 #' * `big_m` defaults to `"auto"`, which cuts off no model. A number limits each coefficient times
 #'   its column's standard deviation, whatever `scaler` is. If it binds there is a warning, and the
 #'   coefficients are returned, not `NA`.

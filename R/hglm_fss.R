@@ -3,13 +3,31 @@
 #' Searches every subset of the formula's terms for the lowest information criterion, by branch
 #' and bound. Use it where you would use [step()].
 #'
+#' @section Families:
+#' | `family` | Links | Notes |
+#' |---|---|---|
+#' | `gaussian` | identity | |
+#' | `binomial`, `quasibinomial` | logit, probit, cloglog, log | |
+#' | `poisson`, `quasipoisson` | log, identity, sqrt | |
+#' | `Gamma` | log, inverse | As in [AIC()], the dispersion is the deviance over the total weight. |
+#' | `inverse.gaussian` | 1/mu^2 | The same |
+#' | `MASS::negative.binomial(theta)` | log | Theta is known. |
+#' | `"negbin"`, or a [MASS::glm.nb()] fit | log | Each model has its own theta, and pays for it. |
+#'
+#' An estimated theta is proven best over all values. It is `Inf` if the model is not overdispersed,
+#' where `glm.nb()` stops short with a warning. The fit's `family` is then the Poisson.
+#'
+#' Every mean must be in the family's range, also under a link that could leave it. A link whose loss
+#' is not convex, such as `gaussian("log")` or `Gamma("identity")`, cannot be proven and is refused.
+#' So is a family whose functions have been edited to give other values.
+#'
 #' @section Criteria:
-#' With `df` parameters, counted by rank and including a Gaussian variance, `k` covariates and `n`
-#' rows of positive weight:
+#' With `df` parameters, counted by rank and including an estimated dispersion or theta, `k`
+#' covariates and `n` rows of positive weight:
 #'
 #' | `ic` | Value minimised |
 #' |---|---|
-#' | `"AIC"`, `"BIC"` | What [AIC()] and [BIC()] give for the model fitted by [glm()] |
+#' | `"AIC"`, `"BIC"` | What [AIC()] and [BIC()] give for the model fitted by [glm()] or `glm.nb()` |
 #' | a number | `-2 log L + ic * df` |
 #' | `"AICc"` | `AIC + 2 df (df + 1) / (n - df - 1)` |
 #' | `"HQC"` | `-2 log L + 2 log(log(n)) df` |
@@ -52,19 +70,16 @@
 #' Write `factor(x)` in the formula to say that categories are meant, or `as.numeric(x)` for labelled
 #' numbers. A random effect, such as `(1 | site)`, is an error.
 #'
-#' A linear model that fits perfectly has no lowest AIC, so such data, and data with as many columns
-#' as rows, need a [k_max()] or a criterion such as AICc that rules the perfect fits out.
+#' A perfect fit has no lowest AIC if its family estimates the dispersion. So such data, and data with
+#' as many columns as rows, need a [k_max()] or a criterion such as AICc that rules the perfect fits out.
 #'
 #' Where a factor's margin can be dropped, as with `hierarchy = FALSE` or without an intercept, the
 #' factor gets one column for each level, so that each submodel spans what it would on its own.
 #'
-#' @param formula A formula with every candidate term, or a fitted `glm` or `lm`, whose terms,
-#'   rows and family are then used. Without `data`, `.` stands for the other vectors and factors of
+#' @param formula A formula with every candidate term, or a fitted `lm`, `glm` or `negbin`, whose
+#'   terms, rows and family are then used. Without `data`, `.` stands for the other vectors and factors of
 #'   the response's length in the formula's environment.
-#' @param family A family, its function or its name: `gaussian`; `binomial` or `quasibinomial`
-#'   with the logit, probit, cloglog or log link; `poisson` or `quasipoisson` with the log,
-#'   identity or sqrt link; or `MASS::negative.binomial(theta)` with the log link. A family whose
-#'   functions have been edited to give other values is refused.
+#' @param family A family, its function or its name. See Families, below.
 #' @param data A data frame, matrix, list or environment.
 #' @param constraints `NULL`, or [constraints] and [collinearity] constraints joined by `c()`.
 #' @param ic A string that names the criterion, in any letter case, a result of [ebic()], or a
@@ -96,6 +111,7 @@
 #'     coefficients and on the selection that hold with equality.
 #'   * `barred` and `chained`: the columns that contradictory ties keep out of every model, and the
 #'     large sets that ties join. See [collinearity].
+#'   * `theta`, `SE.theta` and `twologlik`, as from `glm.nb()`, if theta is estimated.
 #'   * `format_version`: the version of its layout. It is plain data, fit for [saveRDS()].
 #' @references Schwendinger, B., Schwendinger, F. and Vana-Gür, L. (2024). *Automated Model
 #'   Selection for Generalized Linear Models*. arXiv:2404.16560.
@@ -106,6 +122,8 @@
 #' summary(fit)
 #'
 #' hglm_fss(breaks ~ wool * tension, family = poisson(), data = warpbreaks)
+#' hglm_fss(Days ~ .^2, family = "negbin", data = MASS::quine)
+#' hglm_fss(Ozone ~ ., family = Gamma("log"), data = na.omit(airquality))
 #' hglm_fss(glm(case ~ age + parity + induced + spontaneous, binomial(), infert))
 #' hglm_fss(x = as.matrix(swiss[-1]), y = swiss$Fertility, constraints = k_max(3))
 hglm_fss <- function(formula, family = gaussian(), data, constraints = NULL, ic = "AIC",

@@ -80,7 +80,7 @@ fit_of_size <- function(model, spec, found, size, control, is_big) {
   limit <- call("k_max", size)
   call$constraints <- if (is.null(call$constraints)) limit else call("c", call$constraints, limit)
   model$origin$call <- call[!names(call) %in% c("k_seq", "parallel")]
-  fit <- new_fit(model, spec, found, control)
+  fit <- fit_from_search(model, spec, found, control)
   fit$k_max <- size
   if (is_big) fit$hglm_model <- model
   fit
@@ -113,7 +113,7 @@ as.data.frame.hglmfss_seq <- function(x, ...) {
   criterion <- function(ic) {
     each(function(fit) {
       intercept <- any(fit$assign == 0L)
-      penalty <- penalty_of(ic, fit$size, nobs(fit), sum(fit$assign > 0L), intercept, fit$family)
+      penalty <- penalty_of(ic, fit$size, nobs(fit), sum(fit$assign > 0L), intercept, family_of(fit))
       penalty - 2 * as.numeric(logLik(fit))
     })
   }

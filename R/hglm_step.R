@@ -1,7 +1,7 @@
 #' An exact replacement for step()
 #'
 #' Change `step(` or `stepAIC(` to `hglm_step(`. It searches every model in the scope, proves which
-#' is best, and returns that one as an ordinary `lm`, `aov` or `glm`.
+#' is best, and returns that one as an ordinary `lm`, `aov`, `glm` or `negbin`.
 #'
 #' As in [step()], a factor enters whole, an interaction needs those of its margins that are in the
 #' scope, and the response, intercept, offsets, weights and contrasts are the model's. [hglm_fss()]
@@ -30,8 +30,8 @@
 #'
 #' The data need to be in reach only if the scope has variables that the model lacks.
 #'
-#' @param object A model from [lm()], [aov()] or [glm()]. Other classes are refused, with the reason.
-#'   For `hglm_search()`, a result of `hglm_step()`.
+#' @param object A model from [lm()], [aov()], [glm()] or [MASS::glm.nb()]. Other classes are
+#'   refused, with the reason. For `hglm_search()`, a result of `hglm_step()`.
 #' @param scope A formula with the largest model, or a list of the formulas `lower`, whose terms
 #'   must stay, and `upper`. In each, `.` stands for the model's terms. A string or a fitted model
 #'   can stand for a formula. By default, the largest model is `object`.
@@ -77,7 +77,10 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
   source <- source_for_scope(source, scope$terms, object, caller)
   ic <- ic %||% criterion_for(k, source, options$scale)
   settings <- check_settings(source$family, constraints, ic, "terms", TRUE, n_best, delta)
-  if (options$scale > 0) settings$scale <- options$scale
+  if (options$scale > 0) {
+    if (inherits(object, "negbin")) abort_input("`scale` is a known dispersion, but glm.nb() estimates theta in its place.")
+    settings$scale <- options$scale
+  }
   problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
   implied <- scope_constraints(scope, options$steps, problem$assign)
   problem$settings$constraints <- as_constraints(list(settings$constraints, lapply(implied, eval, topenv())))
@@ -100,15 +103,9 @@ hglm_search <- function(object) {
 
 check_step_class <- function(object) {
   if (!is_fitted_model(object)) {
-    abort_input("`object` must be a model from lm(), aov() or glm(). For a formula, use hglm_fss().")
+    abort_input("`object` must be a model from lm(), aov(), glm() or glm.nb(). For a formula, use hglm_fss().")
   }
   check_model_class(object)
-  if (inherits(object, "negbin")) {
-    abort(
-      "unsupported", "hglm_step() cannot estimate theta for each model, as glm.nb() does. To hold it ",
-      "fixed, fit the model with `glm(family = MASS::negative.binomial(theta))`."
-    )
-  }
   if (length(fitter_of(object)) == 0L) {
     cure <- if (inherits(object, "hglm_fit")) "Use update() to search again, or as_glm() first." else "Use hglm_fss()."
     abort_input("hglm_step() cannot return a model of class ", quoted(class(object)[[1L]]), ". ", cure)
@@ -173,7 +170,7 @@ data_for_scope <- function(object, frame, variables, caller) {
 criterion_for <- function(k, source, scale) {
   rows <- sum((model.weights(source$frame) %||% rep(1, nrow(source$frame))) > 0)
   if (k == 2) {
-    if (is_quasi(source$family)) "QAIC" else if (scale > 0 && source$family$family == "gaussian") k else "AIC"
+    if (is_quasi(source$family)) "QAIC" else if (scale > 0 && is_least_squares(source$family)) k else "AIC"
   } else if (k == log(rows) && !is_quasi(source$family) && scale == 0 && NCOL(source$frame[[1L]]) == 1L) {
     "BIC"
   } else {
@@ -186,6 +183,7 @@ search_call <- function(call, object, problem, implied) {
   constraints <- c(call$constraints, implied)
   as.call(c(
     quote(hglm_fss), formula = formula(problem$terms), source_part(object$call),
+    family = if (inherits(object, "negbin")) family_call(problem$family),
     constraints = if (length(constraints) > 1L) as.call(c(quote(c), constraints)) else unlist(constraints)[1L],
     ic = problem$settings$ic, as.list(call)[given_among(call, c("n_best", "delta", "control"))]
   ))

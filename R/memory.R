@@ -8,25 +8,24 @@ negligible_memory <- 32 * megabyte
 # A thread's stack, and the addresses that the C library sets aside for its heap.
 addresses_per_thread <- 66 * megabyte
 
-# `STACK_MEMORY` in search/tree.rs.
+# `STACK_MEMORY` in search/dive.rs.
 most_stack_memory <- 384 * megabyte
 
 # About the most bytes that the solver holds at once.
 solver_memory <- function(rows, columns, family, solver, threads) {
-  is_gaussian <- family$family == "gaussian"
+  distribution <- distribution_of(family)
   design <- 8 * rows * columns
   square <- 8 * min(rows, columns) * columns
   # Least squares works on the design's triangle, once its scaled copy has given that.
-  working_rows <- if (is_gaussian) min(rows, columns) else rows
+  working_rows <- if (distribution$is_least_squares) min(rows, columns) else rows
   # The directions of the dual bound, a fit's vectors and its factors.
-  each_thread <- 8 * working_rows * (columns + 20) + 4 * square
+  each_thread <- 8 * working_rows * (columns + 24) + 4 * square
   if (solver == "conic") {
     # Clarabel's cones and sparse factors, as measured.
-    cones <- if (is_gaussian || family$link == "log" && distribution_of(family) == "poisson") 3000 else 7500
-    each_thread <- each_thread + working_rows * (cones + 220 * columns)
+    each_thread <- each_thread + working_rows * (3000 * distribution$cones(family) + 220 * columns)
   }
   # A dive keeps a fit for each split above it.
-  stacks <- min(most_stack_memory, threads * columns / 2 * (72 * working_rows + 2 * square))
+  stacks <- min(most_stack_memory, threads * columns / 2 * (88 * working_rows + 2 * square))
   searching <- design + 64 * rows + threads * each_thread + stacks
   # The fit's QR factorisation is made in Rust and copied to R.
   max(searching, 2 * design + 128 * rows)

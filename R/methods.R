@@ -115,7 +115,7 @@ scaled_coefficients <- function(fit) {
     }
     beta[is_covariate] <- (beta * spread)[is_covariate]
   }
-  if (isTRUE(fit$settings$scale_response) && fit$family$family == "gaussian") {
+  if (isTRUE(fit$settings$scale_response) && is_least_squares(fit$family)) {
     beta <- (beta - mean(fit$y) * !is_covariate) / sd(fit$y)
   }
   beta
@@ -123,14 +123,17 @@ scaled_coefficients <- function(fit) {
 
 #' @export
 logLik.hglm_fit <- function(object, ...) {
-  df <- object$size + (object$family$family == "gaussian")
+  df <- object$size + other_parameters(family_of(object))
   structure(df - object$aic / 2, nobs = nobs(object), df = df, class = "logLik")
 }
 
 #' @export
-extractAIC.hglm_fit <- function(fit, scale = 0, k = 2, ...) c(fit$size, fit$aic + (k - 2) * fit$size)
+extractAIC.hglm_fit <- function(fit, scale = 0, k = 2, ...) {
+  # As for glm.nb(), the value leaves out the price of theta.
+  c(fit$size, fit$aic - 2 * length(fit[["theta"]]) + (k - 2) * fit$size)
+}
 
-has_fixed_dispersion <- function(fit) fit$family$family %in% c("binomial", "poisson")
+has_fixed_dispersion <- function(fit) !is_quasi(fit$family) && distribution_of(family_of(fit))$has_unit_dispersion
 
 dispersion_of <- function(fit) {
   if (has_fixed_dispersion(fit)) {

@@ -73,7 +73,7 @@ whole_ticks <- function(limits) {
 #' circle is a model that was not proven in time, and a triangle is one above the scale.
 #'
 #' @param x A result of [hglm_seq()].
-#' @param ic A string: the column of `as.data.frame(x)` to draw. For a quasi family, which has no
+#' @param ic A string: the column of `as.data.frame(x)` to draw. For a family with no
 #'   likelihood, it is `"deviance"`.
 #' @param ... Graphical parameters, such as `main`, or `ylim` for another scale.
 #' @return `as.data.frame(x)`, invisibly.
@@ -83,7 +83,7 @@ whole_ticks <- function(limits) {
 #' plot(fits)
 #' plot(fits, "BIC")
 plot.hglmfss_seq <- function(x, ic = c("AIC", "AICc", "BIC", "HQC", "EBIC", "deviance"), ...) {
-  if (missing(ic) && is_quasi(x[[1L]]$family)) ic <- "deviance"
+  if (missing(ic) && !has_likelihood(x[[1L]]$family)) ic <- "deviance"
   ic <- check_choice(ic, "ic", eval(formals()$ic))
   table <- as.data.frame(x)
   drawn <- table[is.finite(table[[ic]]), ]

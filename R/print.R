@@ -28,6 +28,7 @@ remarks_on <- function(fit) {
   binding <- bind_each(fit$binding, fit$limiting)
   binding <- split(as.character(binding$column), factor(binding$constraint, unique(binding$constraint)))
   c(
+    sentence(!is.null(fit[["theta"]]), describe_theta(fit)),
     sentence(length(left) > 0L, "Left out: ", listed(left, last = ", "), "."),
     sentence(length(fit$aliased) > 0L, "Aliased with earlier columns: ", listed(fit$aliased, last = ", "), "."),
     vapply(fit$tied, function(set) paste0("Tied: ", listed(set, Inf, ", "), "."), ""),

@@ -4,7 +4,7 @@ check_settings <- function(family, constraints = NULL, ic = 0, select = "columns
                            n_best = 1, delta = Inf, solver = "auto", big_m = "auto",
                            separation = "warn") {
   solver <- check_choice(solver, "solver", c("auto", "newton", "conic"))
-  if (solver == "conic" && family$link %in% c("probit", "cloglog")) {
+  if (solver == "conic" && family$link %in% distribution_of(family)$not_conic) {
     abort(
       "unsupported", "The ", family$link, " link has no conic form. ",
       "Use `solver = \"newton\"`, which fits its exact likelihood."
@@ -128,8 +128,7 @@ check_informative <- function(problem) {
   if (!any(is_used)) abort_input("No rows are left to fit: `weights` or the trials are all zero.")
   y <- problem$y[is_used]
   offset <- problem$offset[is_used]
-  is_extreme <- y[[1L]] == 0 && problem$family$family != "gaussian" ||
-    y[[1L]] == 1 && distribution_of(problem$family) == "binomial"
+  is_extreme <- y[[1L]] %in% distribution_of(problem$family)$range
   if (all(y == y[[1L]]) && (all(offset == offset[1L]) || is_extreme)) {
     abort_input(
       "The response ", named(names(problem$frame)[[1L]]), " is constant in the ",
@@ -144,7 +143,7 @@ check_informative <- function(problem) {
 }
 
 # The problem that a fit solved, from what the fit stores.
-problem_of <- function(fit, settings = fit$settings, family = fit$family) {
+problem_of <- function(fit, settings = fit$settings, family = family_of(fit)) {
   withCallingHandlers(
     new_problem(fit$model, family, fit$contrasts, settings, origin_of(fit)),
     hglmfss_warning = function(warning) invokeRestart("muffleWarning")

@@ -1,4 +1,4 @@
-# The response of each family, read as glm() reads it.
+# The response, read as glm() reads it.
 
 is_whole <- function(values) all(abs(values - round(values)) <= 1e-7 * (1 + abs(values)))
 
@@ -8,68 +8,39 @@ read_response <- function(response, weights, family, name) {
     abort_input("The response ", named(name), " holds survival times, which the ", family$family, " family cannot fit.")
   }
   if (is.matrix(response) && ncol(response) == 1L) response <- response[, 1L]
-  if (distribution_of(family) == "binomial") {
-    return(read_binomial_response(response, weights, family, name))
-  }
+  distribution_of(family)$read(response, weights, family, name)
+}
+
+read_numeric_response <- function(response, weights, family, name) {
   if (!(is.numeric(response) || is.logical(response)) || is.matrix(response)) {
     abort_input(
       "The response ", named(name), " must be one numeric column for the ", family$family,
       " family, but it is of class ", class(response)[[1L]], ". Convert it, or change `family`."
     )
   }
-  if (family$family != "gaussian") check_counts(response, family, name)
-  list(y = as.double(response), weights = weights, trials = weights)
+  response <- as.double(response)
+  distribution_of(family)$check_response(response, family, name)
+  list(y = response, weights = weights, trials = weights)
 }
 
-check_counts <- function(counts, family, name) {
+check_counts <- function(counts, name) {
   if (any(counts < 0)) {
     abort_input(
-      "The response ", named(name), " has negative values, such as ", min(counts),
+      "The response ", named(name), " has negative values, such as ", format(min(counts)),
       ", which cannot be counts. Correct them, or change `family`."
     )
   }
-  if (family$family == "poisson" && !is_whole(counts)) {
-    abort_input(
-      "The response ", named(name), " has fractional values, which have no Poisson likelihood. ",
-      "Use counts with an offset for rates, or quasipoisson() with `ic = \"QAIC\"`."
-    )
-  }
 }
 
-as_successes <- function(response, name) {
-  levels <- levels(response)
-  if (length(levels) > 2L) {
-    warn(
-      "input", "The binomial response ", named(name), " has ", length(levels), " levels. As in glm(), ",
-      quoted_text(levels[[1L]]), " counts as failure, and ", quoted_text(levels[-1L]), " as success. ",
-      "Merge or drop levels, or write the success as a comparison with `==`."
-    )
-  }
-  as.integer(response) > 1L
-}
-
-read_binomial_response <- function(response, weights, family, name) {
-  if (is.factor(response)) response <- as_successes(response, name)
-  trials <- weights
-  if (is.numeric(response) && NCOL(response) == 2L) {
-    check_counts(response, family, name)
-    totals <- as.double(rowSums(response))
-    response <- ifelse(totals > 0, response[, 1L] / totals, 0)
-    weights <- weights * totals
-    trials <- if (any(totals > 1)) totals else weights
-  }
-  is_share <- (is.numeric(response) || is.logical(response)) && !is.matrix(response)
-  if (!is_share || any(response < 0 | response > 1)) {
+# `with_zero` says whether the family allows that too. Beyond these sizes its variance overflows.
+check_positive <- function(y, family, name, with_zero = FALSE) {
+  is_outside <- (y < 1e-100 | y > 1e100) & !(with_zero & y == 0)
+  if (any(is_outside)) {
+    value <- y[is_outside][[which.min(y[is_outside])]]
     abort_input(
-      "The binomial response ", named(name), " must be a factor, a logical, proportions ",
-      "from 0 to 1, or cbind(successes, failures)."
+      "The response ", named(name), " has the value ", format(value), ", but the ", family$family, " family needs ",
+      if (value > 0) "values from 1e-100 to 1e100" else "positive values", if (with_zero) " or 0", ". ",
+      if (value == 0) "For zeros among positive values, use statmod::tweedie(1.5, 0)." else "Correct it, or change `family`."
     )
   }
-  if (family$family == "binomial" && !(is_whole(trials) && is_whole(trials * response))) {
-    warn(
-      "input", "With these weights, ", named(name), " has fractional numbers of successes or ",
-      "trials. The weighted likelihood is used as it is, whereas glm() rounds them for its AIC."
-    )
-  }
-  list(y = as.double(response), weights = weights, trials = trials)
 }

@@ -6,11 +6,13 @@
 #'
 #' The first variables are the coefficients, on the data's scale. The big-M values come from
 #' [coef_bounds()] at a model found by local search, so they cut off no better one. The objective
-#' plus its `constant` is the criterion, or for a Gaussian [hglm()], a multiple of the deviance.
+#' plus its `constant` is the criterion, or for an [hglm()] whose family estimates its dispersion, a
+#' multiple of the deviance.
 #'
-#' There is no such program for the probit and cloglog links, for a penalty that is not linear in
-#' the size, or for the true Gaussian AIC and BIC, whose place `"Cp"` and `"Cp2"` take. Separated
-#' or dependent columns need a numeric `big_m`.
+#' There is no such program for the probit and cloglog links, for an estimated theta, or for a penalty
+#' that is not linear in the size. Nor is there for the AIC or BIC of a family that estimates its
+#' dispersion. For the Gaussian, `"Cp"` and `"Cp2"` take their place. Separated or dependent columns
+#' need a numeric `big_m`.
 #'
 #' @param x A fit, or for the first two, a problem from [hglm_model()] or a dry run.
 #' @param type A string: `"primal"` for the coefficients and then the covariates' indicators,
@@ -72,13 +74,17 @@ solution_of_fit <- function(x, type = "primal", force = FALSE, ...) {
 check_conic_form <- function(problem, spec) {
   family <- problem$family
   ic <- problem$settings$ic
-  if (family$link %in% c("probit", "cloglog")) {
-    abort("unsupported", "The ", family$link, " link has no conic form.")
+  distribution <- distribution_of(family)
+  if (family$link %in% distribution$not_conic) abort("unsupported", "The ", family$link, " link has no conic form.")
+  if (distribution$has_theta) {
+    abort("unsupported", "An estimated theta has no conic form. Fix it with MASS::negative.binomial(theta).")
   }
   if (ic %in% c("AICc", "EBIC") || is.null(spec$dispersion) && !identical(ic, 0)) {
+    cure <- if (distribution$has_own_dispersion) "hglm() with k_max()" else "\"AIC\" or \"BIC\""
+    if (distribution$is_least_squares) cure <- "\"Cp\" or \"Cp2\""
     abort(
       "unsupported", criterion_label(ic), " is not linear in the deviance and the size here, so it is ",
-      "no single conic program. Use ", if (family$family == "gaussian") "\"Cp\" or \"Cp2\"." else "\"AIC\" or \"BIC\"."
+      "no single conic program. Use ", cure, "."
     )
   }
 }

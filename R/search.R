@@ -119,10 +119,7 @@ needed_columns <- function(spec, columns) {
 stopped_before_search <- function(run, earlier, status) {
   spec <- run$spec
   known <- c(which(run$problem$assign == 0L), which(rowSums(earlier$models$selected %||% matrix(FALSE)) > 0))
-  unused <- setdiff(seq_len(ncol(spec$x)), needed_columns(spec, known))
-  # A coefficient that is tied to twice itself is zero.
-  zeros <- list(first = unused, second = unused, ratio = rep(2, length(unused)), counts_once = logical(length(unused)))
-  spec$ties <- join_parts(spec$ties, zeros)
+  spec$excluded <- setdiff(seq_len(ncol(spec$x)), needed_columns(spec, known))
   found <- if (length(earlier$models$value) > 0L) {
     refit_models(spec, take_each(earlier$models, 1L))
   } else {
@@ -141,9 +138,7 @@ check_has_model <- function(found, problem) {
   if (found$status == "infeasible") {
     constraints <- format(problem$settings$constraints)
     if (is.numeric(problem$settings$big_m)) constraints <- c(constraints, "`big_m`")
-    if (problem$family$link %in% c("log", "identity", "sqrt") && length(constraints) == 0L) {
-      constraints <- "the range of means that the link allows"
-    }
+    if (length(constraints) == 0L) constraints <- "the range of means that the link allows"
     abort("infeasible", "No model satisfies ", listed(constraints), ". Remove or loosen a constraint.")
   }
   if (is.null(found$best) && found$status == "numerical") {
@@ -194,6 +189,7 @@ announce <- function(fit) {
     )
   }
   if (length(fit$barred) > 0L) inform("note", describe_barred(fit))
+  if (identical(fit[["theta"]], Inf)) inform("note", describe_theta(fit))
   announce_separation(fit)
   fit
 }

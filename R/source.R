@@ -39,14 +39,7 @@ source_from_model <- function(model, call, caller) {
   inherited <- source_part(model$call)
   call[names(inherited)] <- inherited
   call$formula <- formula(attr(source$frame, "terms"))
-  if (inherits(model, "negbin")) {
-    call$family <- family_call(source$family)
-    warn(
-      "input", "theta is held at this glm.nb() fit's ", format(theta_of(source$family), digits = 4L),
-      " for every model. glm.nb() would estimate it for each, so its AIC differs and may favour another ",
-      "model. To fix theta on purpose, use `family = MASS::negative.binomial(theta)`."
-    )
-  }
+  if (inherits(model, "negbin")) call$family <- family_call(source$family)
   source$frame <- check_variables(source$frame, unconverted_data(model))
   source$origin$call <- call
   source
@@ -61,7 +54,7 @@ read_model <- function(model, caller) {
   frame <- frame_for(kept, frame)
   data <- model[["data"]] %||% data_in_reach_for(model, frame, caller)
   list(
-    frame = frame, family = check_family(family(model), baseenv()),
+    frame = frame, family = check_family(family_of(model), baseenv()),
     contrasts = contrasts_for(kept, model$contrasts), origin = list(data = if (!is.null(data)) check_data(data))
   )
 }

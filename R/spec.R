@@ -10,10 +10,16 @@ data_spec <- function(problem) {
     spec[by_row] <- lapply(spec[by_row], `[`, used)
   }
   family <- problem$family
-  spec$family <- solver_family(family)
-  if (spec$family == "negative_binomial") spec$theta <- as.double(theta_of(family))
-  spec$likelihood_constant <- likelihood_constant(spec$y, spec$weights, spec$trials, family)
+  distribution <- distribution_of(family)
+  spec <- c(spec, family_spec(family, distribution))
+  spec$likelihood_constant <- distribution$constant(spec$y, spec$weights, spec$trials, family)
+  # The solver's tolerances are in this unit. It is below 1 only for tiny responses or weights.
+  if (!distribution$has_own_dispersion) spec$deviance_unit <- min(1, distribution$row_deviance(spec$y, spec$weights, family))
   spec
+}
+
+family_spec <- function(family, distribution = distribution_of(family)) {
+  list(family = distribution$links[[family$link]], parameter = distribution$parameter(family))
 }
 
 # Without this work there is no model to return, so even a spent limit leaves it a second.
@@ -28,18 +34,12 @@ solver_spec <- function(problem, deadline = Inf) {
   )
 }
 
-# The solver's tolerances are in this unit. It is below 1 only for tiny responses or weights.
-deviance_scale <- function(spec) min(1, max(spec$weights * spec$y))
-
 # The data of `spec` with no penalty and no constraint.
 unpenalised_spec <- function(spec) {
   width <- as.double(ncol(spec$x))
   c(
-    spec[intersect(names(spec), c("x", "y", "weights", "offset", "intercept", "family", "theta"))],
-    list(
-      penalty = double(width + 1), constant = 0, max_columns = width,
-      dispersion = if (spec$family != "gaussian") deviance_scale(spec)
-    )
+    spec[intersect(names(spec), c("x", "y", "weights", "offset", "intercept", "family", "parameter"))],
+    list(penalty = double(width + 1), constant = 0, max_columns = width, dispersion = spec$deviance_unit)
   )
 }
 
@@ -67,7 +67,8 @@ read_search <- function(result, spec, index = 1L) {
   found$models <- shape(
     found$models, c(selected = width, coefficients = width, signs = groups), length(found$models$value)
   )
-  found$open <- shape(found$open, c(choices = width, signs = groups, sizes = 2L), length(found$open$bounds))
+  rows <- c(choices = width, signs = groups, sizes = 2L, knots = if (!is.null(found$open$knots)) 2L)
+  found$open <- shape(found$open, rows, length(found$open$bounds))
   columns <- c("seconds", "nodes", "objective", "bound")
   found$trace <- matrix(found$trace, ncol = 4L, byrow = TRUE, dimnames = list(NULL, columns))
   found$design <- result$design

@@ -133,17 +133,18 @@ select_on_rows <- function(problem, rows, others, control) {
   eta <- predictor_at(problem$x[others, , drop = FALSE], estimate$beta, estimate$separation)
   list(
     status = found$status, separated = is.list(found$best$separation), coefficients = estimate$reported,
-    selected = found$models$selected[, 1L], oob_deviance = mean_deviance(problem, others, eta)
+    selected = found$models$selected[, 1L], oob_deviance = mean_deviance(problem, others, eta, found$models$theta[1L])
   )
 }
 
 # A mean outside the family's range has no likelihood, and so an infinite deviance.
-mean_deviance <- function(problem, rows, eta) {
+mean_deviance <- function(problem, rows, eta, theta) {
   if (length(rows) == 0L) {
     return(NA_real_)
   }
-  mu <- mean_of(eta + (problem$offset[rows] %||% 0), problem$family)
-  deviances <- suppressWarnings(problem$family$dev.resids(problem$y[rows], mu, problem$weights[rows]))
+  family <- family_at(problem$family, theta)
+  mu <- suppressWarnings(mean_of(eta + (problem$offset[rows] %||% 0), family))
+  deviances <- suppressWarnings(family$dev.resids(problem$y[rows], mu, problem$weights[rows]))
   deviances[is.nan(deviances) | deviances < -1e-8] <- Inf
   sum(deviances) / sum(problem$weights[rows])
 }

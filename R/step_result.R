@@ -47,7 +47,7 @@ refit_selected <- function(object, fit, caller) {
   tried <- attempt()
   if (!tried$agrees) check_can_hold(object, fit)
   if (!tried$agrees && inherits(object, "glm")) {
-    again <- attempt(start = start_at(fit))
+    again <- attempt(start = start_at(fit), init.theta = if (isTRUE(is.finite(fit[["theta"]]))) fit$theta)
     if (again$agrees || inherits(tried$model, "error")) tried <- again
   }
   if (inherits(tried$model, "error")) {
@@ -55,9 +55,11 @@ refit_selected <- function(object, fit, caller) {
   }
   for (held in tried$warnings) warning(held)
   if (!tried$agrees) {
+    measure <- if (inherits(object, "negbin")) c(aic = "AIC") else c(deviance = "deviance")
+    own <- tried$model[[names(measure)]] %||% deviance(tried$model)
     warn(
-      "numerical", fitter_of(object), "() fits the selected terms with the deviance ", format(deviance(tried$model)),
-      " and the rank ", tried$model$rank, ", where the search has ", format(fit$deviance), " and ", fit$size,
+      "numerical", fitter_of(object), "() fits the selected terms with the ", measure, " ", format(own),
+      " and the rank ", tried$model$rank, ", where the search has ", format(fit[[names(measure)]]), " and ", fit$size,
       ". hglm_search() has the search's own fit."
     )
   }
@@ -95,6 +97,7 @@ refit_like <- function(object, fit, selected, caller, ...) {
   call <- with_arguments(fitter_call(object, caller), source_part(fit$call), source_arguments)
   call <- faithful_call(call, source, list(caller, environment(terms), globalenv()))
   call <- with_arguments(call, list(...))
+  if (inherits(object, "negbin")) call <- negbin_call(call)
   model <- eval(call, caller)
   model$call <- call
   if (inherits(call$formula, "terms")) {
@@ -111,9 +114,10 @@ fitter_call <- function(object, caller) {
   call <- object$call
   # Starting values are for the terms of `object`, and any other `method` gives the same fit.
   call <- call[!names(call) %in% c("start", "etastart", "mustart", "method")]
-  is_named <- is_found_in(as.name(fitter), get(fitter), list(caller, globalenv()))
-  call[[1L]] <- if (is_named) as.name(fitter) else call("::", quote(stats), as.name(fitter))
-  options <- as.list(call)[setdiff(names(call), c("", "formula", source_arguments))]
+  package <- if (inherits(object, "negbin")) "MASS" else "stats"
+  is_named <- is_found_in(as.name(fitter), getExportedValue(package, fitter), list(caller, globalenv()))
+  call[[1L]] <- if (is_named) as.name(fitter) else call("::", as.name(package), as.name(fitter))
+  options <- as.list(call)[setdiff(names(call), c("", "formula", "link", source_arguments))]
   options <- Filter(function(expression) length(all.vars(expression)) > 0L, options)
   value_of <- function(expression, name) {
     stored <- if (name == "control") object[["control"]] else object[["control"]][[name]]

@@ -46,6 +46,8 @@ fingerprint <- function(spec) {
 # In `open`, `choices` has a byte for each column of each node: 0 for free, 1 for in, 2 and 3 for
 # out. `signs` has one for each sign group: 0 for open, 1 for positive, 2 for negative. `sizes` has
 # the least and the greatest size that matter, and `bounds` a lower bound on the criterion.
+# If theta is estimated, `knots` has the one at which each node is searched, and what is added to
+# its deviance there. Both are NaN for a node that stands for every theta.
 new_state <- function(found, spec) {
   list(
     open = found$open, checksum = state_checksum(found$open, found$models), fingerprint = fingerprint(spec),
@@ -103,7 +105,7 @@ read_checkpoint <- function(path) {
 
 # The fit so far, which is also written if there is a checkpoint.
 checkpointed_fit <- function(run, found) {
-  fit <- new_fit(run$problem, run$spec, found, run$control)
+  fit <- fit_from_search(run$problem, run$spec, found, run$control)
   path <- run$control$checkpoint
   if (!is.null(path)) {
     # Renaming within a folder is atomic, so the file is always one whole checkpoint or another.

@@ -66,7 +66,7 @@ source_for <- function(fit, formula) {
   }
   origin <- if (is.null(formula)) origin_of(fit) else list(data = fit$data)
   contrasts <- contrasts_for(attr(frame, "terms"), fit$contrasts)
-  list(frame = frame, family = fit$family, contrasts = contrasts, origin = origin)
+  list(frame = frame, family = family_of(fit), contrasts = contrasts, origin = origin)
 }
 
 na_action_of <- function(call, frame) na_action_name(call$na.action, frame) %||% getOption("na.action")
@@ -114,7 +114,7 @@ updated_call <- function(fit, formula, changes, caller) {
   }
   if ("data" %in% names(changes)) {
     call <- with_arguments(call, list(
-      formula = formula %||% formula(fit$terms), family = faithful_family(call$family, fit$family),
+      formula = formula %||% formula(fit$terms), family = faithful_family(call$family, family_of(fit)),
       na.action = faithful_na_action(call$na.action, fit$model),
       contrasts = unusual_contrasts(fit$contrasts, source$frame)
     ))
@@ -133,7 +133,9 @@ as_hglm_call <- function(call) {
   if (all(names(inner) %in% names(formals(hglm)))) {
     return(call)
   }
-  with_arguments(call, list(formula = as.call(c(quote(glm), inner))), names(inner))
+  model <- as.call(c(quote(glm), inner))
+  if (identical(inner$family, "negbin")) model <- negbin_call(as.call(c(quote(MASS::glm.nb), inner)))
+  with_arguments(call, list(formula = model), names(inner))
 }
 
 # The call with the fit's own settings wherever its words would now give others.
@@ -168,7 +170,7 @@ updated_settings <- function(fit, family, call, changes) {
 
 # With no `source`, the stored one is searched.
 search_again <- function(fit, source, call, changes, started) {
-  settings <- updated_settings(fit, source$family %||% fit$family, call, changes)
+  settings <- updated_settings(fit, source$family %||% family_of(fit), call, changes)
   problem <- if (is.null(source)) {
     problem_of(fit, settings)
   } else {

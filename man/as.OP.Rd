@@ -39,11 +39,13 @@ Both methods are also registered on ROI's own generics.
 \details{
 The first variables are the coefficients, on the data's scale. The big-M values come from
 \code{\link[=coef_bounds]{coef_bounds()}} at a model found by local search, so they cut off no better one. The objective
-plus its \code{constant} is the criterion, or for a Gaussian \code{\link[=hglm]{hglm()}}, a multiple of the deviance.
+plus its \code{constant} is the criterion, or for an \code{\link[=hglm]{hglm()}} whose family estimates its dispersion, a
+multiple of the deviance.
 
-There is no such program for the probit and cloglog links, for a penalty that is not linear in
-the size, or for the true Gaussian AIC and BIC, whose place \code{"Cp"} and \code{"Cp2"} take. Separated
-or dependent columns need a numeric \code{big_m}.
+There is no such program for the probit and cloglog links, for an estimated theta, or for a penalty
+that is not linear in the size. Nor is there for the AIC or BIC of a family that estimates its
+dispersion. For the Gaussian, \code{"Cp"} and \code{"Cp2"} take their place. Separated or dependent columns
+need a numeric \code{big_m}.
 }
 \examples{
 fit <- hglm_fss(Fertility ~ ., data = swiss, ic = "Cp")

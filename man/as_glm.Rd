@@ -10,7 +10,8 @@ as_glm(fit)
 \item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}} or \code{\link[=hglm]{hglm()}}.}
 }
 \value{
-An object of class \code{c("glm", "lm")}.
+An object of class \code{c("glm", "lm")}. An estimated theta makes it a \code{negbin} too, as from
+\code{\link[MASS:glm.nb]{MASS::glm.nb()}}. If that theta is infinite it is the Poisson \code{glm}, which has one parameter fewer.
 }
 \description{
 Fits the selected terms with \code{\link[=glm.fit]{glm.fit()}}, on the rows of positive weight that the search used.

@@ -16,14 +16,11 @@ check_separation(
 )
 }
 \arguments{
-\item{formula}{A formula with every candidate term, or a fitted \code{glm} or \code{lm}, whose terms,
-rows and family are then used. Without \code{data}, \code{.} stands for the other vectors and factors of
+\item{formula}{A formula with every candidate term, or a fitted \code{lm}, \code{glm} or \code{negbin}, whose
+terms, rows and family are then used. Without \code{data}, \code{.} stands for the other vectors and factors of
 the response's length in the formula's environment.}
 
-\item{family}{A family, its function or its name: \code{gaussian}; \code{binomial} or \code{quasibinomial}
-with the logit, probit, cloglog or log link; \code{poisson} or \code{quasipoisson} with the log,
-identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link. A family whose
-functions have been edited to give other values is refused.}
+\item{family}{A family, its function or its name. See Families, below.}
 
 \item{data}{A data frame, matrix, list or environment.}
 

@@ -16,8 +16,8 @@ coef_bounds(fit, delta = 0, control = hglm_control())
 \value{
 A matrix with a row for each column of the model matrix, and the columns \code{lower} and
 \code{upper}, on the data's scale. Its attribute \code{deviance} is the largest that such a model can
-have. An end is infinite if the column depends on others, if the data are separated, or if no
-limit could be proven.
+have, or \code{NA} if theta is estimated. An end is infinite if the column depends on others, if the
+data are separated, or if no limit could be proven.
 }
 \description{
 Gives a range for each candidate column. In every model that is as good as the fit, or worse by

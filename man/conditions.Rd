@@ -25,7 +25,7 @@ apart. Each also has the class \code{hglmfss_error}, \code{hglmfss_warning} or \
    \code{hglmfss_not_estimable} \tab warning \tab The data do not determine a prediction. \cr
    \code{hglmfss_proof} \tab message \tab What \code{\link[=hglm_step]{hglm_step()}} selected, and whether it is proven. \cr
    \code{hglmfss_memory} \tab error \tab The search may need more memory than is free. See \code{\link[=hglm_control]{hglm_control()}}. \cr
-   \code{hglmfss_note} \tab message \tab Rows were dropped, or \code{.} was expanded without \code{data}. \cr
+   \code{hglmfss_note} \tab message \tab Rows were dropped, \code{.} was expanded without \code{data}, or theta is infinite. \cr
    \code{hglmfss_internal} \tab error \tab A bug in the package. \cr
 }
 }

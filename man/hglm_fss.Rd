@@ -28,14 +28,11 @@ hglm_fss(
 )
 }
 \arguments{
-\item{formula}{A formula with every candidate term, or a fitted \code{glm} or \code{lm}, whose terms,
-rows and family are then used. Without \code{data}, \code{.} stands for the other vectors and factors of
+\item{formula}{A formula with every candidate term, or a fitted \code{lm}, \code{glm} or \code{negbin}, whose
+terms, rows and family are then used. Without \code{data}, \code{.} stands for the other vectors and factors of
 the response's length in the formula's environment.}
 
-\item{family}{A family, its function or its name: \code{gaussian}; \code{binomial} or \code{quasibinomial}
-with the logit, probit, cloglog or log link; \code{poisson} or \code{quasipoisson} with the log,
-identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link. A family whose
-functions have been edited to give other values is refused.}
+\item{family}{A family, its function or its name. See Families, below.}
 
 \item{data}{A data frame, matrix, list or environment.}
 
@@ -83,6 +80,7 @@ columns at fault.
 coefficients and on the selection that hold with equality.
 \item \code{barred} and \code{chained}: the columns that contradictory ties keep out of every model, and the
 large sets that ties join. See \link{collinearity}.
+\item \code{theta}, \code{SE.theta} and \code{twologlik}, as from \code{glm.nb()}, if theta is estimated.
 \item \code{format_version}: the version of its layout. It is plain data, fit for \code{\link[=saveRDS]{saveRDS()}}.
 }
 }
@@ -90,12 +88,33 @@ large sets that ties join. See \link{collinearity}.
 Searches every subset of the formula's terms for the lowest information criterion, by branch
 and bound. Use it where you would use \code{\link[=step]{step()}}.
 }
+\section{Families}{
+\tabular{lll}{
+   \code{family} \tab Links \tab Notes \cr
+   \code{gaussian} \tab identity \tab  \cr
+   \code{binomial}, \code{quasibinomial} \tab logit, probit, cloglog, log \tab  \cr
+   \code{poisson}, \code{quasipoisson} \tab log, identity, sqrt \tab  \cr
+   \code{Gamma} \tab log, inverse \tab As in \code{\link[=AIC]{AIC()}}, the dispersion is the deviance over the total weight. \cr
+   \code{inverse.gaussian} \tab 1/mu^2 \tab The same \cr
+   \code{MASS::negative.binomial(theta)} \tab log \tab Theta is known. \cr
+   \code{"negbin"}, or a \code{\link[MASS:glm.nb]{MASS::glm.nb()}} fit \tab log \tab Each model has its own theta, and pays for it. \cr
+}
+
+
+An estimated theta is proven best over all values. It is \code{Inf} if the model is not overdispersed,
+where \code{glm.nb()} stops short with a warning. The fit's \code{family} is then the Poisson.
+
+Every mean must be in the family's range, also under a link that could leave it. A link whose loss
+is not convex, such as \code{gaussian("log")} or \code{Gamma("identity")}, cannot be proven and is refused.
+So is a family whose functions have been edited to give other values.
+}
+
 \section{Criteria}{
 
-With \code{df} parameters, counted by rank and including a Gaussian variance, \code{k} covariates and \code{n}
-rows of positive weight:\tabular{ll}{
+With \code{df} parameters, counted by rank and including an estimated dispersion or theta, \code{k}
+covariates and \code{n} rows of positive weight:\tabular{ll}{
    \code{ic} \tab Value minimised \cr
-   \code{"AIC"}, \code{"BIC"} \tab What \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} give for the model fitted by \code{\link[=glm]{glm()}} \cr
+   \code{"AIC"}, \code{"BIC"} \tab What \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} give for the model fitted by \code{\link[=glm]{glm()}} or \code{glm.nb()} \cr
    a number \tab \verb{-2 log L + ic * df} \cr
    \code{"AICc"} \tab \verb{AIC + 2 df (df + 1) / (n - df - 1)} \cr
    \code{"HQC"} \tab \verb{-2 log L + 2 log(log(n)) df} \cr
@@ -144,8 +163,8 @@ dependent columns are allowed, and are listed in \code{fit$aliased}. The model m
 Write \code{factor(x)} in the formula to say that categories are meant, or \code{as.numeric(x)} for labelled
 numbers. A random effect, such as \code{(1 | site)}, is an error.
 
-A linear model that fits perfectly has no lowest AIC, so such data, and data with as many columns
-as rows, need a \code{\link[=k_max]{k_max()}} or a criterion such as AICc that rules the perfect fits out.
+A perfect fit has no lowest AIC if its family estimates the dispersion. So such data, and data with
+as many columns as rows, need a \code{\link[=k_max]{k_max()}} or a criterion such as AICc that rules the perfect fits out.
 
 Where a factor's margin can be dropped, as with \code{hierarchy = FALSE} or without an intercept, the
 factor gets one column for each level, so that each submodel spans what it would on its own.
@@ -157,6 +176,8 @@ fit
 summary(fit)
 
 hglm_fss(breaks ~ wool * tension, family = poisson(), data = warpbreaks)
+hglm_fss(Days ~ .^2, family = "negbin", data = MASS::quine)
+hglm_fss(Ozone ~ ., family = Gamma("log"), data = na.omit(airquality))
 hglm_fss(glm(case ~ age + parity + induced + spontaneous, binomial(), infert))
 hglm_fss(x = as.matrix(swiss[-1]), y = swiss$Fertility, constraints = k_max(3))
 }

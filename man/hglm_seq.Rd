@@ -26,10 +26,7 @@ so that element \code{k} has size \code{k}. Default sizes that the constraints r
 
 \item{formula}{A formula.}
 
-\item{family}{A family, its function or its name: \code{gaussian}; \code{binomial} or \code{quasibinomial}
-with the logit, probit, cloglog or log link; \code{poisson} or \code{quasipoisson} with the log,
-identity or sqrt link; or \code{MASS::negative.binomial(theta)} with the log link. A family whose
-functions have been edited to give other values is refused.}
+\item{family}{A family, its function or its name. See Families, below.}
 
 \item{data}{A data frame, matrix, list or environment.}
 

@@ -20,8 +20,8 @@ hglm_step(
 hglm_search(object)
 }
 \arguments{
-\item{object}{A model from \code{\link[=lm]{lm()}}, \code{\link[=aov]{aov()}} or \code{\link[=glm]{glm()}}. Other classes are refused, with the reason.
-For \code{hglm_search()}, a result of \code{hglm_step()}.}
+\item{object}{A model from \code{\link[=lm]{lm()}}, \code{\link[=aov]{aov()}}, \code{\link[=glm]{glm()}} or \code{\link[MASS:glm.nb]{MASS::glm.nb()}}. Other classes are
+refused, with the reason. For \code{hglm_search()}, a result of \code{hglm_step()}.}
 
 \item{scope}{A formula with the largest model, or a list of the formulas \code{lower}, whose terms
 must stay, and \code{upper}. In each, \code{.} stands for the model's terms. A string or a fitted model
@@ -57,7 +57,7 @@ an error of class \code{hglmfss_unsupported}, whose element \code{fit} has the s
 }
 \description{
 Change \verb{step(} or \verb{stepAIC(} to \verb{hglm_step(}. It searches every model in the scope, proves which
-is best, and returns that one as an ordinary \code{lm}, \code{aov} or \code{glm}.
+is best, and returns that one as an ordinary \code{lm}, \code{aov}, \code{glm} or \code{negbin}.
 }
 \details{
 As in \code{\link[=step]{step()}}, a factor enters whole, an interaction needs those of its margins that are in the

@@ -10,7 +10,8 @@ Most scripts for holiglm 1.0 run after their \code{library()} line is changed. T
 
 \itemize{
 \item The probit link has its exact likelihood, where holiglm rescales a logit. The cloglog link,
-the quasi families and the negative binomial are added. Power links are not supported.
+the quasi families, the negative binomial, Gamma, inverse Gaussian and Tweedie are added.
+Power links are not supported.
 \item \code{big_m} defaults to \code{"auto"}, which cuts off no model. A number limits each coefficient times
 its column's standard deviation, whatever \code{scaler} is. If it binds there is a warning, and the
 coefficients are returned, not \code{NA}.

@@ -9,7 +9,7 @@
 \arguments{
 \item{x}{A result of \code{\link[=hglm_seq]{hglm_seq()}}.}
 
-\item{ic}{A string: the column of \code{as.data.frame(x)} to draw. For a quasi family, which has no
+\item{ic}{A string: the column of \code{as.data.frame(x)} to draw. For a family with no
 likelihood, it is \code{"deviance"}.}
 
 \item{...}{Graphical parameters, such as \code{main}, or \code{ylim} for another scale.}

@@ -11,14 +11,14 @@ all_subsets <- function(count) {
 
 # glm.fit() on the independent columns, since at this tolerance it can diverge on the others.
 tight_fit <- function(x, y, family, weights = NULL, offset = NULL) {
-  start <- if (family$link == "log" && family$family == "binomial") rep(mean(y), length(y))
   sizes <- sqrt(colSums(x^2))
   x <- sweep(x, 2L, sizes + (sizes == 0), `/`)
   qr <- qr(x, tol = 1e-9)
-  suppressWarnings(glm.fit(
-    x[, qr$pivot[seq_len(qr$rank)], drop = FALSE], y, weights,
-    mustart = start, offset = offset, family = family, control = list(epsilon = 1e-12, maxit = 100L)
-  ))
+  x <- x[, qr$pivot[seq_len(qr$rank)], drop = FALSE]
+  # From coefficients, glm.fit() can halve a step that leaves the link's domain.
+  has_edge <- family$link %in% c("inverse", "1/mu^2") || family$link == "log" && family$family == "binomial"
+  start <- if (has_edge) qr.coef(qr(x), rep(family$linkfun(mean(y)), length(y)))
+  suppressWarnings(glm.fit(x, y, weights, start, offset = offset, family = family, control = list(epsilon = 1e-12, maxit = 100L)))
 }
 
 criterion_of <- function(fit, ic) {
@@ -58,6 +58,9 @@ draw_y <- function(family, eta, trials = 1) {
   switch(family$family,
     gaussian = rnorm(n, eta),
     binomial = rbinom(n, trials, plogis(eta)) / trials,
+    Gamma = ,
+    inverse.gaussian = rgamma(n, 3, 3 / exp(eta)),
+    negbin = rnbinom(n, size = 2, mu = exp(1 + eta)),
     rpois(n, exp(eta))
   )
 }

@@ -38,10 +38,24 @@ test_that("ECOS solves the exported program to the same optimum", {
   }
 })
 
+test_that("ECOS finds the same deviance under a limit on the size", {
+  skip_if_not_installed("ECOSolveR")
+  skip_if_not_installed("Matrix")
+  for (family in list(Gamma("log"), Gamma(), inverse.gaussian())) {
+    set.seed(4)
+    data <- transform(correlated_data(family, 4L, n = 40L, effect = 0.3, rho = 0.5), y = 5 * y)
+    fit <- hglm(y ~ ., family, data, k_max(2))
+    expect_equal(solve_by_ecos(conic_program(fit))$x[1:5], unname(coef(fit)), tolerance = 1e-2)
+    expect_equal(coef(update(fit, solver = "conic")), coef(fit))
+  }
+})
+
 test_that("a problem without a conic program says why", {
   refuses <- function(fit, pattern) expect_error(conic_program(quietly(fit)), pattern, class = "hglmfss_unsupported")
   refuses(hglm_fss(mpg ~ wt, data = mtcars), "Use \"Cp\" or \"Cp2\"")
   refuses(hglm_fss(am ~ wt, binomial("cloglog"), mtcars), "no conic form")
+  refuses(hglm_fss(mpg ~ wt, Gamma(), mtcars), "Use hglm.. with k_max")
+  refuses(hglm_fss(Days ~ Eth, "negbin", MASS::quine), "Fix it with")
   refuses(hglm_fss(am ~ gear + wt, binomial(), mtcars), "numeric `big_m`")
   refuses(hglm_fss(mpg ~ factor(cyl) + I(cyl == 4), data = mtcars, ic = "Cp"), "select = \"columns\"")
 })

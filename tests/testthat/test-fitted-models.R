@@ -29,18 +29,6 @@ test_that("an unknown class or method is judged by its numbers", {
   expect_input_error(hglm_fss(tagged), "other fitted values")
 })
 
-test_that("a glm.nb() fit is not taken for one with a known theta in silence", {
-  full <- MASS::glm.nb(Days ~ Eth + Sex + Age + Lrn, MASS::quine)
-  expect_error(hglm_step(full), "cannot estimate theta", class = "hglmfss_unsupported")
-  expect_warning(fit <- hglm_fss(full), "theta is held at .* 1.275", class = "hglmfss_input")
-  fixed <- glm(Days ~ Eth + Sex + Age + Lrn, family(full), MASS::quine)
-  expect_equal(AIC(fit), AIC(step(fixed, trace = 0)))
-  expect_equal(AIC(hglm_step(fixed, trace = 0)), AIC(fit))
-  expect_equal(AIC(expect_silent(eval(fit$call))), AIC(fit))
-  expect_equal(deviance(update(as_glm(fit), . ~ Eth)), deviance(update(fixed, . ~ Eth)))
-  expect_equal(deviance(expect_silent(update(fit, . ~ Eth))), deviance(update(fixed, . ~ Eth)))
-})
-
 test_that("a model without its frame is read only from the data that it was fitted to", {
   cars <- mtcars
   linear <- lm(mpg ~ wt + qsec + disp, cars, model = FALSE)

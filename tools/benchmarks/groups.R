@@ -60,6 +60,68 @@ groups$glm100 <- function() {
   tabulate_over(on_simulated(NULL), family = c("binomial", "poisson"), p = 100, ic = "AIC", seed = 1:10)
 }
 
+# Covariates as in simulated(), half of them with the coefficient 0.2, and a response from `draw(mean)`.
+with_response <- function(p, seed, draw) {
+  data <- simulated("gaussian", p, seed, effect = 0.2)
+  data$y <- draw(exp(1 + drop(as.matrix(data[-1L]) %*% attr(data, "beta"))))
+  data
+}
+
+groups$gamma <- function() {
+  row <- function(seed, ic) {
+    data <- with_response(40, seed, function(mean) rgamma(length(mean), 2, 2 / mean))
+    against_peer(paste("Gamma 40 seed", seed), data, Gamma("log"), ic, "BranchGLM")
+  }
+  summarise_ratios(tabulate_over(row, seed = 1:3, ic = both_criteria))
+}
+
+# The time of the family `other` over that of `usual`, on each of `cases`.
+against_own <- function(cases, usual, other) {
+  row <- function(instance, ic) {
+    case <- cases[[instance]]
+    run <- function(family) hglm_fss(case$formula, family, case$data, ic = ic, control = hglm_control(1))
+    fit <- suppressMessages(suppressWarnings(run(other)))
+    known <- usual(fit)
+    seconds <- timed_in_turn(function() run(known), function() run(other))
+    data.frame(
+      instance, ic, status = fit$search$status, nodes = fit$search$nodes, usual_seconds = seconds[[1L]],
+      seconds = seconds[[2L]], ratio = seconds[[2L]] / seconds[[1L]]
+    )
+  }
+  ratios <- tabulate_over(row, instance = names(cases), ic = both_criteria)$ratio
+  cat(sprintf("Times the usual: geometric mean %.3g, most %.3g\n", exp(mean(log(ratios))), max(ratios)))
+}
+
+# The real problems whose package is installed, with main effects only.
+real_cases <- function(packages) {
+  case <- function(name) list(formula = y ~ ., data = real(name, shared)$data)
+  sapply(names(Filter(has_peer, packages)), case, simplify = FALSE)
+}
+
+groups$theta <- function() {
+  cases <- c(list(quine = list(formula = Days ~ .^4, data = MASS::quine)), real_cases(c(nmes2 = "AER", doctor2 = "AER")))
+  names(cases) <- sub("2$", "", names(cases))
+  for (p in c(20, 40, 60)) {
+    for (theta in c(0.5, 3, Inf)) {
+      data <- with_response(p, 1, function(mean) rnbinom(length(mean), size = theta, mu = mean))
+      cases[[paste("p", p, "theta", theta)]] <- list(formula = y ~ ., data = data)
+    }
+  }
+  against_own(cases, family, "negbin")
+}
+
+groups$links <- function() {
+  cases <- c(real_cases(c(attrition = "modeldata", churn = "modeldata", ionosphere = "mlbench")), list(
+    pima = list(formula = type ~ .^2, data = rbind(MASS::Pima.tr, MASS::Pima.te)),
+    "p 40" = list(formula = y ~ ., data = simulated("binomial", 40, 1)),
+    "p 60" = list(formula = y ~ ., data = simulated("binomial", 60, 1))
+  ))
+  for (link in c("probit", "cloglog")) {
+    cat(link, "beside logit:\n")
+    against_own(cases, function(fit) binomial(), binomial(link))
+  }
+}
+
 groups$large <- function() {
   row <- function(n) {
     data <- simulated("binomial", 30, 1, n = n, effect = 0.02)

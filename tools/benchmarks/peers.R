@@ -14,8 +14,9 @@ peers <- list(
     intersect(variable.names(lmSubsets::lmSelect(y ~ ., data, penalty = ic), best = 1L), names(data))
   },
   BranchGLM = function(data, family, ic) {
-    link <- match.fun(family)()$link
-    found <- BranchGLM::VariableSelection(y ~ ., data, family, link, metric = ic, showprogress = FALSE)
+    if (is.character(family)) family <- match.fun(family)()
+    name <- tolower(family$family)
+    found <- BranchGLM::VariableSelection(y ~ ., data, name, family$link, metric = ic, showprogress = FALSE)
     intersect(rownames(found$bestmodels)[found$bestmodels[, 1L] != 0], names(data))
   },
   bestglm = function(data, family, ic) {

@@ -102,6 +102,9 @@ pub const CORRELATION: f64 = 1e-12;
 /// A linear model whose residual is below this share of the response fits perfectly.
 pub const PERFECT_FIT: f64 = 3e-11;
 
+/// So does another family's, if its means are off by less than this share.
+pub const PERFECT_MEAN: f64 = 1e-9;
+
 // Extreme values, by their distance from a column's median in its typical spread.
 
 /// Beyond this, a value is kept out of the centre, and its row is held to a higher precision.
@@ -145,6 +148,14 @@ pub const WIDE_PROXIMAL: f64 = 1e-12;
 /// Nearer than this to the edge of a link's domain, the loss continues as a parabola below it,
 /// so that Newton's method can start anywhere.
 pub const DOMAIN_EDGE: f64 = 1e-10;
+
+// A theta that is estimated with each model.
+
+/// The search for a local minimum ends on a step below this, in `log(1 + mean / theta)`.
+pub const THETA_STEP: f64 = 1e-8;
+
+/// No other theta is better by more than this multiple of [`VALUE_ERROR`].
+pub const PROFILE_ERROR: f64 = 3.0;
 
 // Constraints on the coefficients, as rows of unit length. Each pair is for doubles and for
 // double-double.

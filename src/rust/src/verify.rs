@@ -1,11 +1,11 @@
 //! The check of each model that is returned, from the caller's data and the reported coefficients.
 //!
-//! It repeats the likelihoods and the constraints on purpose. Sharing the search's code, scaling
-//! or merged columns would share its mistakes.
+//! It repeats the constraints on purpose, and each family repeats its loss for it. Sharing the
+//! search's code, scaling or merged columns would share its mistakes.
 
-use crate::model::{Family, Row, Spec};
+use crate::family::Check;
+use crate::model::{Row, Spec};
 use crate::tolerance::{ATTAINMENT, CONSTRAINT, DOMAIN_EDGE, LOGIC, RELATIVE_OPTIMALITY, ROUNDING};
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 /// What is said of a model, by the caller's columns.
 #[derive(Clone, Copy)]
@@ -14,6 +14,7 @@ pub struct Claim<'a> {
     pub coefficients: &'a [f64],
     pub size: usize,
     pub value: f64,
+    pub theta: Option<f64>,
     pub max_columns: usize,
     /// A smaller deviance counts as this, since the fit is perfect.
     pub least_deviance: f64,
@@ -35,19 +36,26 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
             claim.coefficients.iter().enumerate().map(|(j, b)| (b * spec.column(j)[i]).abs());
         each.sum::<f64>() + spec.offset[i].abs()
     };
-    let row = |i: usize| match spec.family {
-        Family::Gaussian => spec.weights[i] * (spec.y[i] - heads[i] - tails[i]).powi(2),
-        family => {
-            let slack = || (10.0 * DOMAIN_EDGE + ROUNDING * terms(i)).min(0.1 * ATTAINMENT);
-            2.0 * spec.weights[i] * half_deviance(family, spec.y[i], heads[i] + tails[i], slack)
-        }
+    let row = |i: usize| {
+        let slack = &|| (10.0 * DOMAIN_EDGE + ROUNDING * terms(i)).min(0.1 * ATTAINMENT);
+        let eta = heads[i] + tails[i];
+        let row = Check {
+            y: spec.y[i],
+            eta,
+            tail: tails[i] - (eta - heads[i]),
+            theta: claim.theta,
+            slack,
+        };
+        2.0 * spec.weights[i] * spec.family.checked_loss(&row)
     };
     let deviance: f64 = (0..spec.y.len()).map(row).sum();
     let criterion = &spec.criterion;
-    let fit = match criterion.dispersion {
-        Some(dispersion) => deviance / dispersion,
-        None => spec.y.len() as f64 * deviance.max(claim.least_deviance).ln(),
-    };
+    let fit = spec.profile().map_or(deviance / criterion.dispersion.unwrap_or(1.0), |profile| {
+        let deviance =
+            if deviance < claim.least_deviance { claim.least_deviance } else { deviance };
+        let correction = profile.correction.map_or(0.0, |own| own(deviance / profile.count)[0]);
+        profile.count * (deviance.ln() + correction)
+    });
     let value = criterion.constant + criterion.penalty[claim.size] + fit;
     let allowed = ATTAINMENT + RELATIVE_OPTIMALITY * fit.abs().max(value.abs());
     let flaw = if !value.is_finite()
@@ -82,53 +90,11 @@ fn linear_predictor(spec: &Spec, coefficients: &[f64]) -> (Vec<f64>, Vec<f64>) {
     (heads, tails)
 }
 
-/// For a row of weight 1. A predictor may be outside the link's domain by `slack()`.
-fn half_deviance(family: Family, y: f64, eta: f64, slack: impl Fn() -> f64) -> f64 {
-    let softplus = |x: f64| x.max(0.0) + (-x.abs()).exp().ln_1p();
-    let positive = |x: f64| if x >= 0.0 || -x <= slack() { x.max(0.0) } else { f64::NAN };
-    // Each closure gives minus the logarithm of a probability.
-    let proportion = |success: &dyn Fn() -> f64, failure: &dyn Fn() -> f64| {
-        let part = |share: f64, cost: &dyn Fn() -> f64| {
-            if share > 0.0 {
-                share * (cost() + share.ln())
-            } else {
-                0.0
-            }
-        };
-        part(y, success) + part(1.0 - y, failure)
-    };
-    let count = |log_mean: f64| match log_mean - y.ln() {
-        _ if y == 0.0 => log_mean.exp(),
-        gap => y * (gap.exp_m1() - gap),
-    };
-    let normal_tail = |x: f64| match x > 30.0 {
-        true => 0.5 * x * x + (x * TAU.sqrt()).ln() - (3.0 / x.powi(4) - 1.0 / (x * x)).ln_1p(),
-        false => -(0.5 * libm::erfc(x * FRAC_1_SQRT_2)).ln(),
-    };
-    let miss = |hazard: f64| -(-(-hazard).exp_m1()).ln();
-    match family {
-        Family::Gaussian => 0.5 * (y - eta).powi(2),
-        Family::Logit => proportion(&|| softplus(-eta), &|| softplus(eta)),
-        Family::Probit => proportion(&|| normal_tail(-eta), &|| normal_tail(eta)),
-        Family::Cloglog => {
-            proportion(&|| if eta < -40.0 { -eta } else { miss(eta.exp()) }, &|| eta.exp())
-        }
-        Family::LogBinomial => proportion(&|| positive(-eta), &|| miss(positive(-eta))),
-        Family::Poisson => count(eta),
-        Family::PoissonIdentity => count(positive(eta).ln()),
-        Family::PoissonSqrt => count(2.0 * positive(eta).ln()),
-        Family::NegativeBinomial(theta) => {
-            let odds = eta - theta.ln();
-            let counted = if y > 0.0 { y * (softplus(-odds) - (theta / y).ln_1p()) } else { 0.0 };
-            counted + theta * (softplus(odds) - (y / theta).ln_1p())
-        }
-    }
-}
-
 fn keeps_selection(spec: &Spec, claim: &Claim) -> bool {
     let selected = claim.selected;
-    // A column that ties hold at zero is never selected, but counts as in when its term is.
+    // A column that is held at zero is never selected, but counts as in when its term is.
     let mut is_tied = vec![false; selected.len()];
+    spec.excluded.iter().for_each(|&j| is_tied[j] = true);
     spec.ties.iter().for_each(|tie| (is_tied[tie.first], is_tied[tie.second]) = (true, true));
     let pairs =
         || spec.together.iter().copied().chain(spec.ties.iter().map(|tie| (tie.first, tie.second)));
@@ -144,6 +110,7 @@ fn keeps_selection(spec: &Spec, claim: &Claim) -> bool {
             <= row.limit + LOGIC
     };
     (!spec.intercept || selected[0])
+        && spec.excluded.iter().all(|&j| !selected[j])
         && (0..selected.len())
             .all(|j| selected[j] || claim.coefficients[j] == 0.0 && (!is_in[j] || is_tied[j]))
         && selected.iter().filter(|&&taken| taken).count() - usize::from(spec.intercept)

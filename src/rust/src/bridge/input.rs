@@ -1,7 +1,8 @@
 //! From R's lists to the solver's types. The package's R code builds and checks these lists, so
 //! a field of the wrong type is a bug.
 
-use crate::model::{Choice, CriterionSpec, Family, Node, Problem, Row, Sign, SignGroup, Spec, Tie};
+use crate::family::{self, Knot};
+use crate::model::{Choice, CriterionSpec, Node, Problem, Row, Sign, SignGroup, Spec, Tie};
 use crate::search::{Method, Options, Start, Wanted};
 use extendr_api::prelude::*;
 
@@ -88,21 +89,6 @@ impl Fields {
         self.indices("first").into_iter().zip(self.indices("second")).collect()
     }
 
-    fn family(&self) -> Family {
-        match self.text("family") {
-            "gaussian" => Family::Gaussian,
-            "logit" => Family::Logit,
-            "probit" => Family::Probit,
-            "cloglog" => Family::Cloglog,
-            "log_binomial" => Family::LogBinomial,
-            "poisson" => Family::Poisson,
-            "poisson_identity" => Family::PoissonIdentity,
-            "poisson_sqrt" => Family::PoissonSqrt,
-            "negative_binomial" => Family::NegativeBinomial(self.number("theta")),
-            other => panic!("unknown family {other}"),
-        }
-    }
-
     pub fn spec(&self) -> Spec<'_> {
         let ties = self.nested("ties");
         let tied =
@@ -113,13 +99,15 @@ impl Fields {
             y: self.numbers("y"),
             weights: self.numbers("weights"),
             offset: self.numbers("offset"),
-            family: self.family(),
+            family: family::named(self.text("family"), self.optional("parameter"))
+                .expect("unknown family"),
             intercept: self.flag("intercept"),
             criterion: CriterionSpec {
                 constant: self.number("constant"),
                 penalty: self.numbers("penalty").to_vec(),
                 dispersion: self.optional("dispersion"),
             },
+            excluded: self.indices("excluded"),
             together: self.nested("together").pairs(),
             ties: tied
                 .map(|(((first, second), &ratio), counts_once)| Tie {
@@ -169,6 +157,11 @@ impl Fields {
             let choice = |code: u8| {
                 [Choice::Free, Choice::In, Choice::Out, Choice::Absent][usize::from(code)]
             };
+            let knot = open
+                .numbers("knots")
+                .chunks(2)
+                .nth(index)
+                .map(|own| Knot { theta: own[0], constant: own[1] });
             let sizes = &open.integers("sizes")[2 * index..];
             Node {
                 choices: problem
@@ -179,6 +172,7 @@ impl Fields {
                 signs: signs(&open, index),
                 sizes: (sizes[0] as usize, sizes[1] as usize),
                 bound: problem.criterion.score_of(bound),
+                knot: knot.filter(|knot| !knot.theta.is_nan()),
             }
         };
         Start {

@@ -6,7 +6,7 @@ mod output;
 mod search;
 mod watch;
 
-use crate::conic::{export, ExportError};
+use crate::formulation::{export, ExportError, LEAST_TYPICAL_LOSS};
 use crate::linalg::{Matrix, SubsetQr};
 use crate::model::correlation::{correlated_pairs, Method};
 use crate::model::{Functional, Problem};
@@ -52,7 +52,13 @@ fn coefficient_ranges(spec: Robj, settings: Robj) -> Robj {
         let coefficients = Functional::of_coefficients(&problem.design, problem.width);
         Ok((
             level * problem.design.loss_scale,
-            level_set_intervals(solver.evaluator(), &everything, level, &coefficients)?,
+            level_set_intervals(
+                solver.evaluator(),
+                &everything,
+                &solver.knots(None, level)?,
+                level,
+                &coefficients,
+            )?,
         ))
     });
     found.map_or_else(failed, |(deviance, ranges)| {
@@ -69,13 +75,14 @@ fn conic_program(spec: Robj, settings: Robj) -> Robj {
     let built = with_solver(&spec, &settings, |solver| {
         let problem = solver.problem;
         let (_, intervals) = solver.tightened_root(problem.criterion.score_of(value))?;
-        let typical_loss = (deviance / problem.design.loss_scale).max(1e-12);
+        let typical_loss = (deviance / problem.design.loss_scale).max(LEAST_TYPICAL_LOSS);
         Ok(export(problem, &solver.known.root, &intervals, penalty, typical_loss))
     });
     match built {
         Ok(Ok(program)) => output::program(&program),
         Ok(Err(ExportError::Unbounded)) => list!(failure = "unbounded").into(),
         Ok(Err(ExportError::RankDeficient)) => list!(failure = "rank_deficient").into(),
+        Ok(Err(ExportError::NotConic)) => list!(failure = "not_conic").into(),
         Err(failure) => failed(failure),
     }
 }

@@ -1,8 +1,10 @@
 //! From the solver's types to R's lists, by the caller's columns and on the data's scale.
 
 use super::watch::Failure;
-use crate::conic::{Cone, Export};
+use crate::conic::Cone;
+use crate::family::Knot;
 use crate::fit::{Candidate, NoFit};
+use crate::formulation::Export;
 use crate::model::{Choice, Functional, Node, Problem, Sign};
 use crate::monitor::{Progress, Stopped};
 use crate::presolve::{Presolved, Separation};
@@ -55,7 +57,7 @@ fn separation(problem: &Problem, found: &Result<Option<Separation>, NoFit>) -> R
         Err(_) => return None::<bool>.into(),
     };
     let coefficients = Functional::of_coefficients(&problem.design, problem.width);
-    let side = |&row: &usize| problem.family().free_direction(problem.design.likelihood.y[row]);
+    let sides = problem.design.likelihood.free_directions();
     let is_divergent = |member: usize| {
         let terms = &coefficients[member].terms;
         separation.unidentified.iter().any(|basis| {
@@ -65,7 +67,7 @@ fn separation(problem: &Problem, found: &Result<Option<Separation>, NoFit>) -> R
     };
     list!(
         rows = one_based(separation.rows.iter().copied()),
-        sides = separation.rows.iter().map(side).collect::<Vec<f64>>(),
+        sides = separation.rows.iter().map(|&row| sides[row]).collect::<Vec<f64>>(),
         direction = problem.design.to_data_scale(&separation.direction, problem.width, false),
         divergent = (0..problem.width).map(is_divergent).collect::<Vec<bool>>()
     )
@@ -92,8 +94,16 @@ pub fn design(problem: &Problem, known: &Presolved) -> List {
     )
 }
 
+/// `list` with one more element, if the problem has a theta to estimate.
+fn with_shape(problem: &Problem, list: List, name: &'static str, values: Vec<f64>) -> List {
+    let added = problem.shape.as_ref().map(|_| (name, Robj::from(values)));
+    List::from_pairs(list.iter().chain(added).collect::<Vec<_>>())
+}
+
 fn models(problem: &Problem, models: &[Candidate]) -> List {
-    list!(
+    let saturated = |model: &Candidate| model.estimate.knot.map_or(0.0, |knot| knot.constant);
+    let thetas = models.iter().filter_map(|model| model.estimate.knot).map(|knot| knot.theta);
+    let list = list!(
         selected = models
             .iter()
             .flat_map(|model| problem.by_column(&model.selected, false))
@@ -103,15 +113,19 @@ fn models(problem: &Problem, models: &[Candidate]) -> List {
             models.iter().flat_map(|model| &model.estimate.reported).copied().collect::<Vec<f64>>(),
         deviance = models
             .iter()
-            .map(|model| model.estimate.loss * problem.design.loss_scale)
+            .map(|model| (model.estimate.loss - saturated(model)).max(0.0)
+                * problem.design.loss_scale)
             .collect::<Vec<f64>>(),
         size = models.iter().map(|model| model.size as i32).collect::<Vec<i32>>(),
         value = models.iter().map(|model| model.value).collect::<Vec<f64>>()
-    )
+    );
+    with_shape(problem, list, "theta", thetas.collect())
 }
 
 fn open_nodes(problem: &Problem, nodes: &[Node]) -> List {
-    list!(
+    let knot =
+        |node: &Node| node.knot.map_or([f64::NAN; 2], |Knot { theta, constant }| [theta, constant]);
+    let list = list!(
         choices = raw(nodes
             .iter()
             .flat_map(|node| problem.by_column(&node.choices, Choice::Absent))
@@ -122,7 +136,8 @@ fn open_nodes(problem: &Problem, nodes: &[Node]) -> List {
             .flat_map(|node| [node.sizes.0 as i32, node.sizes.1 as i32])
             .collect::<Vec<i32>>(),
         bounds = nodes.iter().map(|node| problem.criterion.value(node.bound)).collect::<Vec<f64>>()
-    )
+    );
+    with_shape(problem, list, "knots", nodes.iter().flat_map(knot).collect())
 }
 
 impl Finished {

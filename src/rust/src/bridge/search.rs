@@ -100,7 +100,7 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
     if is_tiny {
         options.threads = 1;
     }
-    let passes = if spec.family == crate::model::Family::Gaussian { 1 } else { 50 };
+    let passes = if spec.family.is_least_squares() { 1 } else { 50 };
     let (problem, known) =
         watch.run_if_long(passes * spec.x.len() * spec.columns(), |monitor| {
             let problem = Problem::new(&spec, monitor)?;

@@ -1,8 +1,6 @@
-//! The paper's conic programs, and Clarabel to solve them.
+//! Conic programs, and Clarabel to solve them.
 
-mod likelihood;
+mod atoms;
 mod program;
-mod selection;
 
 pub use program::{Affine, Cone, Program, Solution};
-pub use selection::{export, Export, ExportError, Interval, SelectionProgram};

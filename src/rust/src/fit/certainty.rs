@@ -5,8 +5,8 @@
 //! nothing. The residuals after the step do, if each row can have its own: they are orthogonal to
 //! the columns, so they are a point of the dual.
 
+use crate::family::{Likelihood, RowState};
 use crate::kernels::vectorised;
-use crate::model::{Family, Likelihood, RowState};
 use crate::tolerance::{LEEWAY, NEGLIGIBLE, ORDINARY, PREDICTOR_RANGE, ROUNDING, WEIGHT_FLOOR};
 
 /// Fading further would let rounding move a separated row without limit.
@@ -24,7 +24,7 @@ impl Certainty<'_> {
     pub fn soften(&self, state: &mut RowState, eta: &[f64], unit: f64) -> Vec<f64> {
         let likelihood = self.likelihood;
         let mut floored = state.weight.clone();
-        if likelihood.family == Family::Gaussian {
+        if likelihood.family.is_least_squares() {
             return floored;
         }
         let fading = |eta: f64| 1.0 + eta * eta * (1.0 / (ORDINARY * ORDINARY));

@@ -1,18 +1,27 @@
-//! Dual bounds for the logit and Poisson families.
+//! The dual of the likelihood, from which a fit bounds its submodels.
 //!
-//! Any fitted counts `m` whose residuals have the gradient `v` on a model's columns bound every
-//! submodel that drops the columns where `v` is not zero: its deviance is at least
-//! `loss + 2 v'beta - 2 KL(m, fitted)`. Here `m` is moved along `W X (X'WX)⁻¹`, for any weights
-//! `W`, and the divergence of each row is bounded by a parabola over the range that it can reach.
+//! Take any residuals `r - c` whose inner products with a model's columns are `v`, where `r` are
+//! those of a fit `beta`. Every submodel that drops the columns where `v` is not zero has
+//!
+//! ```text
+//! loss  >=  loss(beta) + 2 v'beta - 2 sum of B(c),
+//! ```
+//!
+//! where `B` is a row's divergence, which [`RowState`] bounds. Here `c` moves along
+//! `W X (X'WX)⁻¹`, for any weights `W`, and each `B` is bounded by a parabola over the range that
+//! its row can reach.
 
 use super::submodel::{inner_products, predictor};
 use super::Fit;
+use crate::family::RowState;
 use crate::kernels::{axpy, combine, dot, vectorised, BLOCK_ROWS, PADDING};
 use crate::linalg::{Aligned, Cholesky, Factor, Matrix, Scalar};
-use crate::model::{Family, RowState};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::GAP_ERROR;
 use std::ops::Range;
+
+/// The share of its room that a row may use. On the edge of its domain the dual has no slope.
+const USABLE_ROOM: f64 = 0.999;
 
 /// The weights of a Newton step, with the step that they give.
 #[derive(Clone)]
@@ -60,10 +69,10 @@ impl Metric {
     }
 
     /// The dual value of the step itself, or minus infinity if it leaves the domain.
-    pub fn bound(&self, family: Family, loss: f64, rows: &RowState) -> f64 {
-        let gap = match (self.has_dual, family) {
+    pub fn bound(&self, is_quadratic: bool, loss: f64, rows: &RowState) -> f64 {
+        let gap = match (self.has_dual, is_quadratic) {
             (false, _) => f64::INFINITY,
-            (true, Family::Gaussian) => self.step_curvature(),
+            (true, true) => self.step_curvature(),
             _ => self.divergence(rows, 0, &self.moved),
         };
         // Far from the optimum, the difference is one of large numbers.
@@ -90,16 +99,18 @@ impl Metric {
                     [&self.weight[first..], moved, &rows.below[first..], &rows.above[first..]]
                         .map(|v| v.chunks_exact(PADDING));
                 let [weight, moved, below, above] = chunks;
-                for (((weight, moved), below), above) in weight.zip(moved).zip(below).zip(above) {
+                let chunks = weight.zip(moved).zip(below.zip(above)).enumerate();
+                for (chunk, ((weight, moved), (below, above))) in chunks {
+                    let [lower, upper] = rows.scales(first + chunk * PADDING);
                     for lane in 0..PADDING {
                         let change = weight[lane] * moved[lane];
-                        let (giving, taking) = if change < 0.0 {
-                            (below[lane], above[lane])
-                        } else {
-                            (above[lane], below[lane])
-                        };
-                        let (lost, gained) = (change.abs() / giving, change.abs() / taking);
-                        let cost = change.abs() * (inflation(lost) * lost + gained);
+                        let (below, above) =
+                            ((below[lane], lower[lane]), (above[lane], upper[lane]));
+                        let (giving, taking) =
+                            if change < 0.0 { (below, above) } else { (above, below) };
+                        let (lost, gained) = (change.abs() / giving.0, change.abs() / taking.0);
+                        let cost =
+                            change.abs() * (inflation(lost) * lost * giving.1 + gained * taking.1);
                         totals[lane] += if lost <= 1.0 { cost } else { f64::INFINITY };
                     }
                 }
@@ -208,11 +219,11 @@ impl<'a> Directions<'a> {
         Reach { least, greatest, error }
     }
 
-    /// For each row, the share of its room that `reach` would use.
-    pub fn strain(&self, reach: &Reach) -> Vec<f64> {
+    /// The ratio test: for each row, the share of its room that `reach` would use.
+    pub fn ratio_test(&self, reach: &Reach) -> Vec<f64> {
         let (metric, rows) = (self.metric, &self.fit.rows);
-        let mut strain = vec![0.0; metric.weight.len()];
-        let count = strain.len();
+        let mut ratios = vec![0.0; metric.weight.len()];
+        let count = ratios.len();
         let [weight, moved, below, above, least, greatest] = [
             &metric.weight,
             &metric.moved,
@@ -225,15 +236,15 @@ impl<'a> Directions<'a> {
         vectorised(
             #[inline(always)]
             || {
-                for (i, strain) in strain.iter_mut().enumerate() {
+                for (i, ratio) in ratios.iter_mut().enumerate() {
                     let change = weight[i] * moved[i];
                     let fall = -least[i] / larger(below[i] + change, f64::MIN_POSITIVE);
                     let rise = greatest[i] / larger(above[i] - change, f64::MIN_POSITIVE);
-                    *strain = weight[i] * larger(fall, rise);
+                    *ratio = weight[i] * larger(fall, rise);
                 }
             },
         );
-        strain
+        ratios
     }
 
     /// The quadratic that holds within `reach`, or within the part of it that the domain allows.
@@ -248,9 +259,11 @@ impl<'a> Directions<'a> {
         if !metric.divergence(rows, 0, &metric.moved).is_finite() {
             return Ok(None);
         }
-        // The centre stays off the domain's edge, where the dual has no slope.
         let shrink = 1.0
-            / self.strain(reach).into_iter().fold(1.0, |most, strain| larger(most, 1.001 * strain));
+            / self
+                .ratio_test(reach)
+                .into_iter()
+                .fold(1.0, |most, ratio| larger(most, ratio / USABLE_ROOM));
         let centre: Vec<f64> = centre.iter().map(|gradient| shrink * gradient).collect();
         let mut covariance = Matrix::zeros(self.count, self.count);
         let (mut slope, mut divergence) = (vec![0.0; self.count], 0.0);
@@ -264,12 +277,15 @@ impl<'a> Directions<'a> {
                 let (below, above) = (rows.below[i] + change, rows.above[i] - change);
                 let (rise, fall) =
                     ((change / rows.below[i]).ln_1p(), (-change / rows.above[i]).ln_1p());
-                divergence += below * rise + if above.is_finite() { above * fall } else { -change };
-                pull[at] = weight * (rise - fall);
+                let [lower, upper] = rows.scales(i - i % PADDING).map(|scales| scales[i % PADDING]);
+                divergence += lower * if below.is_finite() { below * rise - change } else { 0.0 }
+                    + upper * if above.is_finite() { above * fall + change } else { 0.0 };
+                pull[at] = weight * (lower * rise - upper * fall);
                 let (per_below, per_above) = (weight / below, weight / above);
                 let lowest = larger(-(away[at] + shrink * reach.least[i]) * per_below, 0.0);
                 let highest = larger((away[at] + shrink * reach.greatest[i]) * per_above, 0.0);
-                bent[at] = weight * curvature(lowest, highest, per_below, per_above);
+                bent[at] =
+                    weight * curvature(lowest, highest, lower * per_below, upper * per_above);
             }
             covariance.add_lower_gram(&columns, &bent);
             axpy(&mut slope, 1.0, &inner_products(&columns, &pull));
@@ -291,19 +307,19 @@ impl<'a> Directions<'a> {
     /// of at most 1 on it alone.
     pub fn loss_without(&self, j: usize, beta: f64) -> f64 {
         let (metric, rows) = (self.metric, &self.fit.rows);
-        let mut strain = 1.0;
+        let mut ratio = 1.0;
         for (block, columns) in self.each_block() {
             for (i, &direction) in block.zip(columns[j]) {
                 let change = metric.weight[i] * metric.moved[i];
                 let room =
                     if direction > 0.0 { rows.below[i] + change } else { rows.above[i] - change };
                 let demand = metric.weight[i] * direction.abs();
-                if demand > strain * room {
-                    strain = demand / larger(room, f64::MIN_POSITIVE);
+                if demand > ratio * room {
+                    ratio = demand / larger(room, f64::MIN_POSITIVE);
                 }
             }
         }
-        let gradient = 0.999 / strain;
+        let gradient = USABLE_ROOM / ratio;
         let part = |(block, columns): (Range<usize>, Vec<&[f64]>)| {
             let mut moved = metric.moved[block.clone()].to_vec();
             axpy(&mut moved, -gradient, columns[j]);

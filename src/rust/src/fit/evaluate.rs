@@ -1,9 +1,10 @@
 //! The exact value of one model. It depends on the model alone, never on how the search came to it.
 
-use super::{Expansion, Fit, Goal, NoFit, PreciseModel, Submodel};
+use super::{Effort, Expansion, Fit, Goal, NoFit, PreciseModel, Profiler, Submodel};
+use crate::family::Knot;
 use crate::kernels::Wide;
 use crate::linalg::{rounded, Scalar};
-use crate::model::{Family, Problem, Rank, Sign};
+use crate::model::{Problem, Rank, Sign};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{
     ATTAINMENT, CONSTRAINT, DOMAIN_EDGE, RELATIVE_OPTIMALITY, TRUSTED_CONDITION,
@@ -17,6 +18,8 @@ pub struct Candidate {
     pub estimate: Estimate,
     pub size: usize,
     pub value: f64,
+    /// Whether its theta is only known to be a local minimum.
+    pub is_local: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -30,6 +33,8 @@ pub struct Estimate {
     pub loss: f64,
     /// The model's least loss, if no coefficients in doubles come near it. `loss` is then theirs.
     pub unattained: Option<f64>,
+    /// Its theta, if that is estimated, with the saturated part of `loss`.
+    pub knot: Option<Knot>,
 }
 
 #[derive(Clone, Copy)]
@@ -63,26 +68,72 @@ impl Evaluator<'_> {
 
     /// The model of the `selected` units. Sign groups that are still open are not enforced.
     pub fn evaluate(&self, selected: &[bool], signs: &[Sign]) -> Result<Candidate, NoFit> {
+        self.evaluate_with(selected, signs, Effort::FULL)
+    }
+
+    /// The same, with a chosen `effort` for a theta that is estimated.
+    pub fn evaluate_with(
+        &self,
+        selected: &[bool],
+        signs: &[Sign],
+        effort: Effort,
+    ) -> Result<Candidate, NoFit> {
         let Self { problem, monitor, .. } = *self;
         let columns = problem.logic.columns_where(|unit| selected[unit]);
-        let is_plain =
-            problem.family() == Family::Gaussian && problem.rules.in_force(signs).next().is_none();
+        let surcharge = problem.logic.surcharge_where(|unit| selected[unit]);
+        let is_plain = problem.is_quadratic() && problem.rules.in_force(signs).next().is_none();
         let estimate = match if is_plain { self.by_least_squares(&columns)? } else { None } {
             Some(estimate) => estimate,
             None => {
-                let model = Submodel::new(problem, columns, signs, Rank::Tolerant, monitor)?;
+                let mut model = Submodel::new(problem, columns, signs, Rank::Tolerant, monitor)?;
+                let knot = self.best_knot(&model, surcharge, effort)?;
+                model.likelihood = problem.likelihood(knot);
                 let quick = if is_plain { None } else { self.in_doubles(&model, signs)? };
-                quick.map_or_else(|| self.precisely(&model, signs), Ok)?
+                Estimate { knot, ..quick.map_or_else(|| self.precisely(&model, signs), Ok)? }
             }
         };
-        let size = estimate.basis.len() + problem.logic.surcharge_where(|unit| selected[unit]);
+        let size = estimate.basis.len() + surcharge;
         let value = problem.criterion.value(problem.criterion.score(estimate.loss, size));
-        Ok(Candidate { selected: selected.to_vec(), signs: signs.to_vec(), estimate, size, value })
+        let is_local = estimate.knot.is_some() && effort == Effort::Local;
+        Ok(Candidate {
+            selected: selected.to_vec(),
+            signs: signs.to_vec(),
+            estimate,
+            size,
+            value,
+            is_local,
+        })
+    }
+
+    fn best_knot(
+        &self,
+        model: &Submodel,
+        surcharge: usize,
+        effort: Effort,
+    ) -> Result<Option<Knot>, NoFit> {
+        let Some(shape) = self.problem.shape.as_deref() else { return Ok(None) };
+        let start = self.centre.and_then(|centre| centre.knot).map_or(1.0, |knot| knot.theta);
+        let profiler = Profiler::new(*self, shape, model.clone());
+        let theta = match effort {
+            Effort::Local => profiler.local_minimum(start)?.0,
+            Effort::Proof { cutoff } => profiler.minimum(
+                start,
+                self.problem.criterion.loss_limit(cutoff, model.rank + surcharge),
+            )?,
+        };
+        Ok(Some(shape.exactly(theta)))
     }
 
     fn estimate(&self, coefficients: Vec<f64>, basis: Vec<usize>, loss: f64) -> Estimate {
         let reported = self.problem.design.to_data_scale(&coefficients, self.problem.width, true);
-        Estimate { coefficients, reported, basis, loss: loss.max(0.0), unattained: None }
+        Estimate {
+            coefficients,
+            reported,
+            basis,
+            loss: loss.max(0.0),
+            unattained: None,
+            knot: None,
+        }
     }
 
     fn by_least_squares(&self, columns: &[usize]) -> Result<Option<Estimate>, Stopped> {
@@ -108,7 +159,7 @@ impl Evaluator<'_> {
         }
         let Some(fit) = self.fit(model, None, Goal::EXACT)? else { return Ok(None) };
         if !problem.criterion.is_accurate(fit.loss, fit.loss - fit.bound)
-            || design.likelihood.touches_pole(&fit.eta)
+            || model.likelihood.touches_pole(&fit.eta)
         {
             return Ok(None);
         }
@@ -131,7 +182,7 @@ impl Evaluator<'_> {
         let (problem, columns) = (self.problem, &model.columns);
         let precise = PreciseModel::new(problem, model, self.monitor)?;
         let fit = precise.fit(None, f64::INFINITY)?;
-        if problem.design.likelihood.touches_pole(&fit.eta) {
+        if model.likelihood.touches_pole(&fit.eta) {
             return Err(precise.why_on_edge());
         }
         // The last step keeps the constraints to more digits than the point that it starts from.
@@ -154,7 +205,8 @@ impl Evaluator<'_> {
         // Rounding can take a mean that is on the edge of its range over it.
         let overstep = precise.overstep(&point(&reported));
         if overstep.abs() > DOMAIN_EDGE && problem.design.intercept {
-            reported[0] -= overstep + overstep.signum() * f64::EPSILON * reported[0].abs();
+            reported[0] -= overstep * problem.design.response.scale
+                + overstep.signum() * f64::EPSILON * reported[0].abs();
         }
         if !self.keeps_rows(&reported, signs)
             || precise.overstep(&point(&reported)).abs() > 0.1 * ATTAINMENT
@@ -173,6 +225,6 @@ impl Evaluator<'_> {
             _ => return Err(NoFit::Unstable),
         };
         let basis = columns[..model.rank].to_vec();
-        Ok(Estimate { coefficients, reported, basis, loss: loss.max(0.0), unattained })
+        Ok(Estimate { coefficients, reported, basis, loss: loss.max(0.0), unattained, knot: None })
     }
 }

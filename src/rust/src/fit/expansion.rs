@@ -1,9 +1,10 @@
 //! The loss as a quadratic near some coefficients, from which fits and local search start.
 
 use super::submodel::{inner_products, predictor};
+use crate::family::{Knot, RowState};
 use crate::kernels::axpy;
 use crate::linalg::{Cholesky, Factor, Matrix};
-use crate::model::{Problem, RowState};
+use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
 
 /// The loss near some coefficients, as `constant - 2 pull'beta + beta' hessian beta`.
@@ -11,11 +12,19 @@ pub struct Expansion {
     pub hessian: Matrix,
     pub pull: Vec<f64>,
     pub constant: f64,
+    /// Where it is taken.
+    pub coefficients: Vec<f64>,
+    pub knot: Option<Knot>,
 }
 
 impl Expansion {
-    pub fn at(problem: &Problem, coefficients: &[f64], monitor: &Monitor) -> Result<Self, Stopped> {
-        let likelihood = &problem.design.likelihood;
+    pub fn at(
+        problem: &Problem,
+        coefficients: &[f64],
+        knot: Option<Knot>,
+        monitor: &Monitor,
+    ) -> Result<Self, Stopped> {
+        let likelihood = problem.likelihood(knot);
         let data = &problem.design.x.all_padded()[..coefficients.len()];
         let linear = predictor(data, coefficients, likelihood.y.len());
         let mut eta = linear.clone();
@@ -29,7 +38,8 @@ impl Expansion {
             constant += linear * (2.0 * *residual + weight * linear);
             *residual += weight * linear;
         }
-        Ok(Self { hessian, pull: inner_products(data, &state.residual), constant })
+        let pull = inner_products(data, &state.residual);
+        Ok(Self { hessian, pull, constant, coefficients: coefficients.to_vec(), knot })
     }
 
     /// Its minimiser over `columns`, with every other coefficient zero.

@@ -6,6 +6,7 @@ mod evaluate;
 mod expansion;
 mod newton;
 mod precise;
+mod profile;
 mod submodel;
 
 pub use dual::{Directions, Metric};
@@ -13,4 +14,5 @@ pub use evaluate::{Candidate, Estimate, Evaluator};
 pub use expansion::Expansion;
 pub use newton::{Fit, Goal, NoFit};
 pub use precise::{PreciseFit, PreciseModel};
+pub use profile::{Effort, Profiler};
 pub use submodel::{inner_products, predictor, Submodel};

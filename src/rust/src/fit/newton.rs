@@ -3,9 +3,10 @@
 use super::certainty::Certainty;
 use super::submodel::{inner_products, predictor};
 use super::{Metric, Submodel};
+use crate::family::{Likelihood, RowState};
 use crate::kernels::{axpy, dot};
 use crate::linalg::{constrained_step, Cholesky, Inequalities, Matrix, NoStep, Scalar};
-use crate::model::{Family, Likelihood, Problem, RowState};
+use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{BOUND_ERROR, CONVERGENCE, LOSS_ERROR, PROXIMAL, ROUNDING};
 use std::borrow::Cow;
@@ -73,8 +74,26 @@ const MOST_ITERATIONS: usize = 300;
 /// do, and before it is given up.
 const PATIENCE: [usize; 2] = [3, 40];
 
-/// The weight of a row whose loss is linear, as a share of its prior weight.
+/// A row whose loss is linear has no weight, and only a constraint stops it. It is given this
+/// share of its prior weight, if without that a pivot of the Hessian is below the next.
 const LINEAR_ROW_WEIGHT: f64 = 1e-4;
+const LEAST_PIVOT: f64 = 1e-6;
+
+/// How far outside its calm range a row may be at a start that is handed in.
+const START_MARGIN: f64 = 5.0;
+
+/// The shares of each row's own starting predictor by which a start tries to stay off a pole.
+const CLEARANCES: [f64; 4] = [1e-1, 1e-3, 1e-5, 1e-7];
+
+/// A step is accepted if it gains this share of what its slope promises: Armijo's rule.
+const SUFFICIENT_DECREASE: f64 = 1e-4;
+
+/// After a step has failed, the next moves no predictor of an exponential by more than this.
+const LONGEST_MOVE: f64 = 20.0;
+
+/// A step that gains this many times what was predicted is doubled, up to so many times.
+const UNDERSHOOT: f64 = 1.2;
+const MOST_DOUBLINGS: i32 = 12;
 
 /// The factorised Hessian, and what makes a step solved with it inexact.
 struct Hessian {
@@ -111,7 +130,7 @@ impl Submodel {
         let design = &problem.design;
         let newton = Newton {
             problem,
-            likelihood: &design.likelihood,
+            likelihood: &self.likelihood,
             model: self,
             data: self.data(design),
             monitor,
@@ -139,9 +158,10 @@ impl Newton<'_> {
 
     fn can_start_at(&self, point: &[f64], rows: &Inequalities) -> bool {
         let likelihood = self.likelihood;
-        // From far above the counts, each step comes down by a factor of e at most.
-        let is_near = |eta: Vec<f64>| {
-            eta.iter().zip(&likelihood.anchor).all(|(eta, anchor)| *eta < anchor + 15.0)
+        // From far up an exponential, each step comes down by a factor of e at most.
+        let is_calm = |(i, eta): (usize, f64)| {
+            let (least, most) = likelihood.family.calm_range(likelihood.row(i));
+            least - START_MARGIN < eta && eta < most + START_MARGIN
         };
         point.iter().all(|x| x.is_finite())
             && match likelihood.family.domain_sign() {
@@ -149,7 +169,15 @@ impl Newton<'_> {
                     rows.most_violated(point).is_none()
                         && !likelihood.touches_pole(&self.eta(point))
                 }
-                None => likelihood.family != Family::Poisson || is_near(self.eta(point)),
+                None => {
+                    !likelihood.is_steep
+                        || self
+                            .eta(point)
+                            .into_iter()
+                            .take(likelihood.rows)
+                            .enumerate()
+                            .all(is_calm)
+                }
             }
     }
 
@@ -175,16 +203,18 @@ impl Newton<'_> {
 
     /// Weighted least squares towards the saturated model, within the constraints.
     fn cold_start(&self) -> Result<Vec<f64>, NoFit> {
-        let target = self.likelihood.saturated_predictor();
+        let target = self.likelihood.start();
         let mut state = RowState::default();
         self.likelihood.evaluate(&target, &mut state);
-        let weight = self.soften(&mut state, &target, self.problem.criterion.loss_per_unit(1.0));
+        let unit = self.problem.criterion.loss_per_unit(1.0);
+        let mut weight = self.certainty().soften(&mut state, &target, unit);
+        self.weigh_linear_rows(&mut weight, &state);
         let pull = (0..target.len()).map(|i| weight[i] * (target[i] - self.likelihood.offset[i]));
         let gradient = inner_products(&self.data, &pull.collect::<Vec<_>>());
         let hessian = self.factorise(&weight)?.factor;
         let origin = vec![0.0; gradient.len()];
         let mut failure = NoFit::Infeasible;
-        for share in [1e-1, 1e-3, 1e-5, 1e-7] {
+        for share in CLEARANCES {
             let clearance: Vec<f64> = match self.likelihood.family.domain_sign() {
                 Some(_) => target.iter().map(|eta| share * eta.abs()).collect(),
                 None => Vec::new(),
@@ -203,18 +233,31 @@ impl Newton<'_> {
         Certainty { likelihood: self.likelihood, far_rows: &self.model.far_rows }
     }
 
-    /// The weights for a step from `eta`. Also adds the leeway to `state`.
-    fn soften(&self, state: &mut RowState, eta: &[f64], unit: f64) -> Vec<f64> {
-        let (likelihood, mut floored) =
-            (self.likelihood, self.certainty().soften(state, eta, unit));
-        if matches!(likelihood.family, Family::LogBinomial | Family::PoissonIdentity) {
-            // These links have rows whose loss is linear, and which only a constraint stops.
-            let largest = likelihood.y.iter().fold(1.0_f64, |most, &y| most.max(y));
-            for i in (0..likelihood.rows).filter(|&i| !likelihood.has_pole(i)) {
-                floored[i] = LINEAR_ROW_WEIGHT * likelihood.prior[i] / largest;
-            }
+    /// Returns whether there are any.
+    fn weigh_linear_rows(&self, weight: &mut [f64], state: &RowState) -> bool {
+        let likelihood = self.likelihood;
+        let is_linear = |&i: &usize| state.weight[i] == 0.0 && !likelihood.has_pole(i);
+        let linear: Vec<usize> = (0..likelihood.rows).filter(is_linear).collect();
+        let largest =
+            linear.first().map_or(1.0, |_| likelihood.y.iter().fold(1.0, |most, y| y.max(most)));
+        linear.iter().for_each(|&i| weight[i] = LINEAR_ROW_WEIGHT * likelihood.prior[i] / largest);
+        !linear.is_empty()
+    }
+
+    /// The Hessian of a step. Weight on a linear row takes the step out of the dual's domain, so
+    /// it is added only where the other rows leave some direction without curvature.
+    fn hessian(&self, weight: &mut [f64], state: &RowState) -> Result<Hessian, NoFit> {
+        let plain = self.factorise(weight);
+        let is_firm = |own: &Hessian| {
+            (0..self.model.rank).all(|j| own.factor.pivot(j) > LEAST_PIVOT * own.largest)
+                && own.largest > LEAST_PIVOT * self.likelihood.prior[0]
+        };
+        let needs_weight =
+            self.likelihood.family.domain_sign().is_some() && !plain.as_ref().is_ok_and(is_firm);
+        if needs_weight && self.weigh_linear_rows(weight, state) {
+            return self.factorise(weight);
         }
-        floored
+        plain
     }
 
     fn factorise(&self, weight: &[f64]) -> Result<Hessian, NoFit> {
@@ -240,11 +283,12 @@ impl Newton<'_> {
         &self,
         point: &[f64],
         state: &RowState,
-        weight: Vec<f64>,
+        mut weight: Vec<f64>,
         rows: &Inequalities,
     ) -> Result<(Metric, f64, f64), NoFit> {
         let (model, design) = (self.model, &self.problem.design);
-        let Hessian { matrix, factor: hessian, largest, inflation } = self.factorise(&weight)?;
+        let Hessian { matrix, factor: hessian, largest, inflation } =
+            self.hessian(&mut weight, state)?;
         let mut gradient = inner_products(&self.data, &state.residual);
         axpy(&mut gradient, -1.0, &model.tilt);
         let found = constrained_step(&hessian, &gradient, point, rows)?;
@@ -254,16 +298,16 @@ impl Newton<'_> {
         let step_error = 2.0 * (ROUNDING + inflation) * largest * reach;
         let residual = f64::length(&state.residual);
         let mut error = step_error * f64::length(&step)
-            + match self.likelihood.family {
-                Family::Gaussian => design.least_squares_error(magnitude, residual * residual),
-                _ => 2.0 * ROUNDING * magnitude * residual,
+            + match self.problem.is_quadratic() {
+                true => design.least_squares_error(magnitude, residual * residual),
+                false => 2.0 * ROUNDING * magnitude * residual,
             };
         if force > 0.0 || model.rank < step.len() {
             axpy(&mut left, -1.0, &matrix.times(&step));
             error += 2.0 * reach * (f64::length(&left) + ROUNDING * force);
         }
         let (moved, slope) = (predictor(&self.data, &step, weight.len()), dot(&gradient, &step));
-        let has_dual = self.likelihood.family.is_canonical() && model.rank == step.len();
+        let has_dual = model.rank == step.len();
         Ok((
             Metric { weight, hessian, step, moved, constraint_cost, has_dual, step_error },
             slope,
@@ -276,8 +320,9 @@ impl Newton<'_> {
     }
 
     fn iterate(&self, mut point: Vec<f64>, rows: &Inequalities, goal: Goal) -> Result<Fit, NoFit> {
-        let (family, criterion) = (self.likelihood.family, &self.problem.criterion);
-        let least = if self.model.tilt.iter().all(|&x| x == 0.0) { 0.0 } else { f64::NEG_INFINITY };
+        let (criterion, is_tilted) =
+            (&self.problem.criterion, self.model.tilt.iter().any(|&x| x != 0.0));
+        let least = if is_tilted { f64::NEG_INFINITY } else { self.likelihood.constant };
         let mut state = RowState::default();
         let mut eta = self.eta(&point);
         let mut loss = self.objective(&point, &eta, &mut state);
@@ -289,7 +334,7 @@ impl Newton<'_> {
                 break;
             }
             let unit = criterion.loss_per_unit(loss.abs());
-            let weight = self.soften(&mut state, &eta, unit);
+            let weight = self.certainty().soften(&mut state, &eta, unit);
             let (metric, slope, error) = match self.step(&point, &state, weight, rows) {
                 Err(NoFit::Infeasible) if is_feasible => break,
                 found => found?,
@@ -298,8 +343,10 @@ impl Newton<'_> {
             let gain = (2.0 * slope - curvature).abs().max(curvature);
             let noise = LOSS_ERROR * (loss.abs() + ROUNDING);
             let has_stalled = gain > 0.9 * last_gain && gain < 100.0 * (CONVERGENCE * unit + noise);
-            let has_converged = gain <= CONVERGENCE * unit + noise || has_stalled;
-            let mut bound = metric.bound(family, loss, &state);
+            let has_converged = gain <= CONVERGENCE * unit + noise
+                || has_stalled
+                || !is_tilted && criterion.is_perfect(loss + gain);
+            let mut bound = metric.bound(self.problem.is_quadratic(), loss, &state);
             let is_promising = !metric.has_dual && 4.0 * gain < goal.gap.max(loss - goal.cutoff);
             if is_promising || has_converged && !criterion.is_accurate(loss, loss - bound) {
                 let tolerated = criterion.accuracy(loss);
@@ -378,19 +425,19 @@ impl Line<'_> {
     ) -> Result<Trial, NoFit> {
         let (mut length, mut trial) = (1.0, self.at(1.0, state));
         let blur = 100.0 * (CONVERGENCE * unit + noise);
-        while trial.0.is_nan() || trial.0 > loss - 1e-4 * length * slope + blur {
+        while trial.0.is_nan() || trial.0 > loss - SUFFICIENT_DECREASE * length * slope + blur {
             let reach = self.metric.moved.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
             let is_exponential = self.newton.likelihood.family.domain_sign().is_none();
-            length = (0.5 * length).min(if is_exponential { 20.0 / reach } else { 1.0 });
+            length = (0.5 * length).min(if is_exponential { LONGEST_MOVE / reach } else { 1.0 });
             if length * reach < 30.0 * ROUNDING || !reach.is_finite() {
                 return Err(NoFit::Unstable);
             }
             trial = self.at(length, state);
         }
         // In an exponential tail each full step gains only a fixed share.
-        if length == 1.0 && may_overstep && loss - trial.0 > 1.2 * gain + 10.0 * noise {
+        if length == 1.0 && may_overstep && loss - trial.0 > UNDERSHOOT * gain + 10.0 * noise {
             let mut spare = RowState::default();
-            for doublings in 1..=12 {
+            for doublings in 1..=MOST_DOUBLINGS {
                 let further = self.at(2.0_f64.powi(doublings), &mut spare);
                 if further.0.is_nan() || further.0 >= trial.0 - noise - 0.01 * CONVERGENCE * unit {
                     break;

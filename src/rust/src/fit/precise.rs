@@ -5,11 +5,12 @@
 
 use super::certainty::Certainty;
 use super::{Fit, Metric, NoFit, Submodel};
+use crate::family::{Likelihood, RowState};
 use crate::kernels::{dot, wide_axpy, wide_dot, wide_scale, Wide};
 use crate::linalg::{
     constrained_step, rounded, Cholesky, Factor, Inequalities, Matrix, Scalar, Triangle,
 };
-use crate::model::{Family, Likelihood, Problem, RowState};
+use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{
     DOMAIN_EDGE, LOSS_ERROR, NEARLY_DEPENDENT, PREDICTOR_RANGE, ROUNDING, WIDE_PROXIMAL,
@@ -25,7 +26,7 @@ const LINEAR_ROW_WEIGHT: f64 = 1e-8;
 pub struct PreciseModel<'a> {
     problem: &'a Problem<'a>,
     model: &'a Submodel,
-    /// A Gaussian response is part of the offset, so that its residuals are wide too.
+    /// A least-squares response is part of the offset, so that its residuals are wide too.
     likelihood: Cow<'a, Likelihood>,
     data: Vec<Vec<Wide>>,
     offset: Vec<Wide>,
@@ -75,24 +76,23 @@ impl<'a> PreciseModel<'a> {
         monitor: &'a Monitor,
     ) -> Result<Self, Stopped> {
         let (design, columns) = (&problem.design, model.columns.iter());
-        let (likelihood, data, offset): (_, Vec<Vec<Wide>>, Vec<Wide>) =
-            if problem.family() == Family::Gaussian {
-                let all = &problem.compressed(monitor)?[0].columns;
-                let response = &all[design.columns()];
-                let (ones, zeros) = (vec![1.0; response.len()], vec![0.0; response.len()]);
-                (
-                    Cow::Owned(Likelihood::new(Family::Gaussian, &zeros, &ones, &zeros)),
-                    columns.map(|&j| all[j].clone()).collect(),
-                    response.iter().map(|y| -y).collect(),
-                )
-            } else {
-                let rows = design.likelihood.rows;
-                (
-                    Cow::Borrowed(&design.likelihood),
-                    columns.map(|&j| problem.wide_column(j, 0..rows)).collect(),
-                    design.likelihood.offset[..rows].iter().map(|&x| Wide::of(x)).collect(),
-                )
-            };
+        let (likelihood, data, offset): (_, Vec<Vec<Wide>>, Vec<Wide>) = if problem.is_quadratic() {
+            let all = &problem.compressed(monitor)?[0].columns;
+            let response = &all[design.columns()];
+            let (ones, zeros) = (vec![1.0; response.len()], vec![0.0; response.len()]);
+            (
+                Cow::Owned(Likelihood::new(&problem.spec.family, &zeros, &ones, &zeros)),
+                columns.map(|&j| all[j].clone()).collect(),
+                response.iter().map(|y| -y).collect(),
+            )
+        } else {
+            let rows = model.likelihood.rows;
+            (
+                Cow::Borrowed(&*model.likelihood),
+                columns.map(|&j| problem.wide_column(j, 0..rows)).collect(),
+                model.likelihood.offset[..rows].iter().map(|&x| Wide::of(x)).collect(),
+            )
+        };
         let mut rows = model
             .signs
             .as_ref()
@@ -146,8 +146,7 @@ impl<'a> PreciseModel<'a> {
     fn factorise(&self, weight: &[f64]) -> Result<Triangle, Stopped> {
         let (design, model) = (&self.problem.design, self.model);
         let total: f64 = weight.iter().sum();
-        let information =
-            if self.likelihood.family == Family::Gaussian { 1.0 } else { total.max(1.0) };
+        let information = if self.problem.is_quadratic() { 1.0 } else { total.max(1.0) };
         let damping = |(position, &j): (usize, &usize)| {
             let ordinary = design.scaling[j].ordinary;
             f64::from(position >= model.rank) * (WIDE_PROXIMAL * information).sqrt() * ordinary
@@ -184,8 +183,8 @@ impl<'a> PreciseModel<'a> {
     /// ends early once the least loss is proven to be above `cutoff`.
     pub fn fit(&self, near: Option<&[f64]>, cutoff: f64) -> Result<PreciseFit, NoFit> {
         let nearest = self.nearest_within(&self.rows)?;
-        let saturated = self.likelihood.saturated_predictor();
-        let near = near.filter(|_| self.likelihood.family != Family::Gaussian);
+        let saturated = self.likelihood.start();
+        let near = near.filter(|_| !self.problem.is_quadratic());
         for target in near.into_iter().chain([&saturated[..]]) {
             match self.start_towards(target).and_then(|start| self.iterate(start, cutoff)) {
                 Err(NoFit::Unstable) => {}
@@ -209,7 +208,10 @@ impl<'a> PreciseModel<'a> {
     fn rows_near(&self, target: &[f64]) -> Inequalities<Wide> {
         let (likelihood, mut rows) = (&self.likelihood, self.rows.clone());
         for (i, &target) in target[..likelihood.rows].iter().enumerate() {
-            if let Some((side, limit)) = likelihood.safe_side(i, target) {
+            let (least, most) = likelihood.start_range(i, target);
+            for (side, limit) in
+                [(-1.0, least), (1.0, most)].into_iter().filter(|own| own.1.is_finite())
+            {
                 let normal = self.data.iter().map(|column| Wide::of(side) * column[i]).collect();
                 rows.push(normal, Wide::of(side) * (Wide::of(limit) - self.offset[i]));
             }
@@ -234,14 +236,13 @@ impl<'a> PreciseModel<'a> {
             |rows| constrained_step(&hessian, &pull, &origin, rows).map(|found| found.step);
         let mut start = within(&self.rows).map_err(|_| NoFit::Unstable)?;
         let is_unsafe = |(i, eta): (usize, f64)| {
-            self.likelihood
-                .safe_side(i, target[i])
-                .is_some_and(|(side, limit)| side * eta > side * limit)
+            let (least, most) = self.likelihood.start_range(i, target[i]);
+            eta < least || eta > most
         };
         if self.eta(&start).into_iter().take(self.likelihood.rows).enumerate().any(is_unsafe) {
             start = within(&self.rows_near(target)).unwrap_or(start);
         }
-        Ok((start, (self.likelihood.family == Family::Gaussian).then_some(hessian)))
+        Ok((start, self.problem.is_quadratic().then_some(hessian)))
     }
 
     fn iterate(
@@ -271,13 +272,13 @@ impl<'a> PreciseModel<'a> {
             }
             let noise = LOSS_ERROR * loss.abs();
             let accuracy = self.problem.criterion.accuracy(loss);
-            let is_small = gain <= accuracy;
+            let is_small = gain <= accuracy || self.problem.criterion.is_perfect(loss + gain);
             if is_small || loss - 4.0 * gain > cutoff {
                 let moved = self.padded(&self.change(&hessian.solve(&tilted)));
                 let gap =
                     certainty.gap(&eta, &state, &weight, &moved, accuracy) + constraint_cost.abs();
                 // No deviance is negative, which settles a fit that separates every row.
-                let bound = (loss - gap - noise).max(0.0);
+                let bound = (loss - gap - noise).max(self.likelihood.constant);
                 if bound > cutoff {
                     return Err(NoFit::AboveCutoff);
                 }
@@ -353,7 +354,7 @@ impl<'a> PreciseModel<'a> {
     /// The model and its fit in doubles, in coordinates whose Hessian is the identity. Those are
     /// well conditioned, so the dual bounds can work in them.
     pub fn whitened(self, fit: PreciseFit, inverse: Matrix) -> Result<(Submodel, Fit), Stopped> {
-        let (count, family) = (self.data.len(), self.likelihood.family);
+        let count = self.data.len();
         let point = rounded(&fit.hessian.times(&fit.point));
         let metric = Metric {
             hessian: Cholesky::identity(count),
@@ -361,7 +362,7 @@ impl<'a> PreciseModel<'a> {
             weight: fit.weight,
             moved: fit.moved,
             constraint_cost: fit.constraint_cost,
-            has_dual: family.is_canonical() && self.model.rank == count,
+            has_dual: self.model.rank == count,
             step_error: ROUNDING
                 * (f64::length(&point) + PREDICTOR_RANGE * self.model.leverage().sqrt()),
         };

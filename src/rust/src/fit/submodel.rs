@@ -1,10 +1,12 @@
 //! One model's columns and constraints, in the coordinates in which it is fitted.
 
+use crate::family::Likelihood;
 use crate::kernels::{axpy, combine, dot, wide_scale, Wide};
 use crate::linalg::{Inequalities, Matrix, Scalar, SubsetQr, Triangle};
-use crate::model::{Design, Family, Problem, Rank, Sign};
+use crate::model::{Design, Problem, Rank, Sign};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{NEARLY_DEPENDENT, NEGLIGIBLE, ORDINARY, TRUSTED_CONDITION};
+use std::sync::Arc;
 
 /// Orthonormal columns in place of nearly dependent ones, whose Hessian would have no digits left.
 #[derive(Clone)]
@@ -21,6 +23,8 @@ pub struct Submodel {
     pub columns: Vec<usize>,
     pub rank: usize,
     pub rows: Inequalities,
+    /// The design's, unless a theta has been chosen for it.
+    pub likelihood: Arc<Likelihood>,
     /// The objective is the deviance plus `2 tilt' coordinates`.
     pub tilt: Vec<f64>,
     /// The signs under which it has `rows`, or `None` if it is free of all constraints.
@@ -42,10 +46,11 @@ impl Submodel {
     ) -> Self {
         let design = &problem.design;
         // Least squares has no rows of its own, and no weights that could vanish.
-        let reweighted = if problem.family() == Family::Gaussian { &[] } else { &columns[..] };
+        let reweighted = if problem.is_quadratic() { &[] } else { &columns[..] };
         Self {
             rank,
             rows: problem.rules.restricted(&columns, signs),
+            likelihood: design.likelihood.clone(),
             tilt: vec![0.0; columns.len()],
             signs: Some(signs.to_vec()),
             far_rows: problem.far_rows(reweighted),

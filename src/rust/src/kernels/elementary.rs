@@ -1,4 +1,4 @@
-//! Branch-free `exp` and `log1p`, which the compiler can vectorise. The system's cannot be.
+//! Branch-free `exp` and `log`, which the compiler can vectorise. The system's cannot be.
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
@@ -24,9 +24,15 @@ pub fn exp_parts(x: f64) -> (f64, f64) {
     (value, if power == 0.0 { curve } else { value - 1.0 - x })
 }
 
-/// `log(1 + x)` for `x` in `[0, 1]`, by the series of `2 atanh`.
+/// `log(1 + x)` for `x` in `[0, 1]`.
 #[inline(always)]
 pub fn log1p_unit(x: f64) -> f64 {
+    log_scaled(0.0, x)
+}
+
+/// `log(2^power (1 + x))` for `x` in `[0, 1]`, by the series of `2 atanh`.
+#[inline(always)]
+fn log_scaled(power: f64, x: f64) -> f64 {
     let halved = if x > SQRT_2 - 1.0 { 1.0 } else { 0.0 };
     let s = (x - halved) / (x + 2.0 + halved);
     let z = s * s;
@@ -35,7 +41,30 @@ pub fn log1p_unit(x: f64) -> f64 {
     let low = (1.0 + z * (1.0 / 3.0)) + z2 * (1.0 / 5.0 + z * (1.0 / 7.0));
     let middle = (1.0 / 9.0 + z * (1.0 / 11.0)) + z2 * (1.0 / 13.0 + z * (1.0 / 15.0));
     let high = 1.0 / 17.0 + z * (1.0 / 19.0);
-    halved * LN_2 + 2.0 * s * (low + z4 * (middle + z4 * high))
+    (power + halved) * LN_2 + 2.0 * s * (low + z4 * (middle + z4 * high))
+}
+
+/// For a positive normal `x`, the `power` and the `rest` in `[0, 1)` with `x = 2^power (1 + rest)`.
+#[inline(always)]
+fn split(x: f64) -> (f64, f64) {
+    // A whole number in the low bits of 2^52 converts by a subtraction, which vectorises.
+    const SHIFTER: f64 = 4_503_599_627_370_496.0;
+    let power = f64::from_bits(SHIFTER.to_bits() | x.to_bits() >> 52) - (SHIFTER + 1023.0);
+    (power, f64::from_bits(1.0_f64.to_bits() | x.to_bits() & ((1 << 52) - 1)) - 1.0)
+}
+
+/// `log(x)` for a positive normal `x`.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    let (power, rest) = split(x);
+    log_scaled(power, rest)
+}
+
+/// `log(1 + x)` for any `x >= 0`.
+#[inline(always)]
+pub fn ln_1p(x: f64) -> f64 {
+    let (power, rest) = split(1.0 + x);
+    log_scaled(power, if power == 0.0 { x } else { rest })
 }
 
 #[cfg(test)]
@@ -49,6 +78,10 @@ mod tests {
             assert!((exp_parts(x).0 / x.exp() - 1.0).abs() < 1e-15, "exp({x})");
             let unit = (-x.abs() / 20.0).exp();
             assert!((log1p_unit(unit) / unit.ln_1p() - 1.0).abs() < 1e-15, "log1p({unit})");
+            assert!((ln_1p(x.exp()) / x.exp().ln_1p() - 1.0).abs() < 1e-15, "log1p(exp({x}))");
+            for y in [x.exp(), (x * 1e-9).exp()] {
+                assert!((ln(y) - y.ln()).abs() <= 1e-15 * y.ln().abs(), "log({y})");
+            }
         }
     }
 

@@ -2,11 +2,13 @@
 
 mod blocks;
 mod elementary;
+mod special;
 mod vectors;
 mod wide;
 
 pub use blocks::{add_gram, combine, BLOCK_ROWS};
-pub use elementary::{exp_parts, log1p_unit};
+pub use elementary::{exp_parts, ln, ln_1p, log1p_unit};
+pub use special::{mills_tail, stirling_error};
 pub use vectors::{axpy, dot, rank_one, sum};
 pub use wide::{wide_axpy, wide_dot, wide_scale, Wide};
 

@@ -40,6 +40,11 @@ impl Cholesky {
         right
     }
 
+    /// What the earlier columns leave of diagonal entry `j`.
+    pub fn pivot(&self, j: usize) -> f64 {
+        self.lower[(j, j)].powi(2)
+    }
+
     /// `vector' H⁻¹ vector`.
     pub fn inverse_form(&self, mut vector: Vec<f64>) -> f64 {
         self.forward(&mut vector);

@@ -1,17 +1,23 @@
-//! The criterion, as a score that is linear in the loss at every model size.
+//! The criterion, as a score that needs no logarithm.
 //!
-//! `n log(loss) + penalty` orders models as `loss * exp(penalty / n)` does, so the search needs
-//! no logarithm and no approximation for the true Gaussian criteria.
+//! `n log(loss) + penalty` orders models as `loss * exp(penalty / n)` does. So the score is linear
+//! in the loss at every size, also where each model has its own dispersion. If the family's
+//! [`Profile`] has a correction, the loss is first multiplied by its exponential.
 
-use super::{CriterionSpec, Design};
-use crate::tolerance::{RELATIVE, VALUE_ERROR};
+use super::{Design, Spec};
+use crate::family::Profile;
+use crate::tolerance::{PERFECT_MEAN, RELATIVE, ROUNDING, VALUE_ERROR};
+
+/// No two losses differ by the exponential of this, so a size that costs more can never win.
+const LARGEST_LOG_RATIO: f64 = 600.0;
 
 pub struct Criterion {
     /// The score of a model of size `k` is `loss * factor[k] + term[k]`.
     factor: Vec<f64>,
     term: Vec<f64>,
-    /// The number of rows, for a criterion in the logarithm of the loss.
-    logarithmic: Option<f64>,
+    /// For a criterion in the logarithm of the loss.
+    profile: Option<Profile>,
+    loss_scale: f64,
     constant: f64,
     pub smallest_loss: f64,
     /// Whether the penalty is the same for every size.
@@ -19,38 +25,38 @@ pub struct Criterion {
 }
 
 impl Criterion {
-    pub fn new(spec: &CriterionSpec, rows: usize, design: &Design) -> Self {
-        let loss_scale = design.loss_scale;
-        let n = rows as f64;
-        let base = spec.penalty[usize::from(design.intercept)];
-        let added = spec.penalty.iter().map(|penalty| penalty - base);
-        let (factor, term, logarithmic, constant) = match spec.dispersion {
-            Some(dispersion) => {
-                (vec![loss_scale / dispersion; added.len()], added.collect(), None, 0.0)
-            }
-            None => {
-                // No two losses differ by the factor exp(600), so such a size can never win.
-                let factor =
-                    added.clone().map(|penalty| (penalty / n).clamp(-600.0, 600.0).exp()).collect();
-                let term = added
-                    .map(|penalty| if penalty <= 600.0 * n { 0.0 } else { f64::INFINITY })
-                    .collect();
-                (factor, term, Some(n), n * loss_scale.ln())
-            }
+    pub fn new(spec: &Spec, design: &Design) -> Self {
+        let (loss_scale, penalty) = (design.loss_scale, &spec.criterion.penalty);
+        let base = penalty[usize::from(design.intercept)];
+        let added = penalty.iter().map(|penalty| penalty - base);
+        let mut criterion = Self {
+            factor: vec![loss_scale / spec.criterion.dispersion.unwrap_or(1.0); added.len()],
+            term: added.clone().collect(),
+            profile: spec.profile(),
+            loss_scale,
+            constant: spec.criterion.constant + base,
+            smallest_loss: 0.0,
+            is_flat: penalty.iter().all(|&penalty| penalty == base),
         };
-        Self {
-            factor,
-            term,
-            logarithmic,
-            constant: spec.constant + base + constant,
-            smallest_loss: if logarithmic.is_some() { design.rounding_loss } else { 0.0 },
-            is_flat: spec.penalty.iter().all(|&penalty| penalty == base),
+        if let Some(Profile { count, unit_deviance, .. }) = criterion.profile {
+            for (size, log_ratio) in added.map(|penalty| penalty / count).enumerate() {
+                criterion.factor[size] =
+                    log_ratio.clamp(-LARGEST_LOG_RATIO, LARGEST_LOG_RATIO).exp();
+                criterion.term[size] =
+                    if log_ratio <= LARGEST_LOG_RATIO { 0.0 } else { f64::INFINITY };
+            }
+            criterion.constant += count * loss_scale.ln();
+            criterion.smallest_loss = match spec.family.is_least_squares() {
+                true => design.rounding_loss,
+                false => PERFECT_MEAN.powi(2) * unit_deviance / loss_scale,
+            };
         }
+        criterion
     }
 
     /// Whether a loss is so small that its logarithm is rounding error.
     pub fn is_perfect(&self, loss: f64) -> bool {
-        self.logarithmic.is_some() && loss <= self.smallest_loss
+        self.profile.is_some() && loss <= self.smallest_loss
     }
 
     /// The largest size that has a finite penalty.
@@ -58,33 +64,59 @@ impl Criterion {
         self.term.iter().rposition(|term| term.is_finite()).unwrap_or(0)
     }
 
+    /// The profile's correction at `loss` with its slope, if it has one.
+    #[inline]
+    fn correction(&self, loss: f64) -> Option<[f64; 2]> {
+        let Profile { count, correction, .. } = self.profile?;
+        correction.filter(|_| loss.is_finite()).map(|own| own(loss * self.loss_scale / count))
+    }
+
     #[inline]
     pub fn score(&self, loss: f64, size: usize) -> f64 {
-        loss.max(self.smallest_loss) * self.factor[size] + self.term[size]
+        let loss = loss.max(self.smallest_loss);
+        self.correction(loss).map_or(loss, |own| loss * own[0].exp()) * self.factor[size]
+            + self.term[size]
     }
 
     /// The score of a quadratic model's loss, which may be negative.
     pub fn score_of_estimate(&self, loss: f64, size: usize) -> f64 {
         self.score(loss, size)
-            + if self.logarithmic.is_some() { 0.0 } else { loss.min(0.0) * self.factor[size] }
+            + if self.profile.is_some() { 0.0 } else { loss.min(0.0) * self.factor[size] }
     }
 
     pub fn value(&self, score: f64) -> f64 {
-        self.constant + self.logarithmic.map_or(score, |n| n * score.max(0.0).ln())
+        self.constant + self.profile.map_or(score, |own| own.count * score.max(0.0).ln())
     }
 
     pub fn score_of(&self, value: f64) -> f64 {
         let shifted = value - self.constant;
-        self.logarithmic.map_or(shifted, |n| (shifted / n).exp())
+        self.profile.map_or(shifted, |own| (shifted / own.count).exp())
     }
 
-    /// For each size, the largest loss whose score is within `cutoff`.
+    /// The largest loss whose score at `size` is within `cutoff`.
+    pub fn loss_limit(&self, cutoff: f64, size: usize) -> f64 {
+        let corrected = (cutoff - self.term[size]) / self.factor[size];
+        let mut limit = corrected;
+        // Newton's method in the logarithms, where the corrected loss is convex, comes from above.
+        while let Some([value, slope]) =
+            (limit >= self.smallest_loss).then(|| self.correction(limit)).flatten()
+        {
+            let step = ((limit / corrected).ln() + value) / (1.0 + slope);
+            if step.is_nan() || step <= ROUNDING {
+                break;
+            }
+            limit *= (-step).exp();
+        }
+        if limit >= self.smallest_loss {
+            limit
+        } else {
+            f64::NEG_INFINITY
+        }
+    }
+
+    /// That limit for each size.
     pub fn loss_limits(&self, cutoff: f64) -> Vec<f64> {
-        let limit = |(factor, term): (&f64, &f64)| match (cutoff - term) / factor {
-            limit if limit >= self.smallest_loss => limit,
-            _ => f64::NEG_INFINITY,
-        };
-        self.factor.iter().zip(&self.term).map(limit).collect()
+        (0..self.factor.len()).map(|size| self.loss_limit(cutoff, size)).collect()
     }
 
     /// The largest error in `loss` that is small enough for the value of a model.
@@ -98,6 +130,8 @@ impl Criterion {
 
     /// The loss that one unit of the criterion is worth, near `loss`.
     pub fn loss_per_unit(&self, loss: f64) -> f64 {
-        self.logarithmic.map_or(1.0 / self.factor[0], |n| loss.max(self.smallest_loss) / n)
+        let Some(profile) = self.profile else { return 1.0 / self.factor[0] };
+        let loss = loss.max(self.smallest_loss);
+        loss / profile.count / self.correction(loss).map_or(1.0, |own| 1.0 + own[1])
     }
 }

@@ -1,23 +1,25 @@
 //! The design on the solver's scale: merged, centred and scaled columns, and their triangle.
 
 use super::scaling::{merged_values, standardise, Scaling};
-use super::{Family, Likelihood, Merged, Outliers, Spec};
+use super::{Merged, Outliers, Spec};
+use crate::family::Likelihood;
 use crate::linalg::{compress, Matrix, Scalar, SubsetQr, COMPRESSION_ERROR};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{
     CENTRING_ERROR, EXACT_SHARE, EXTREME, NEARLY_DEPENDENT, OUTLYING, PERFECT_FIT, ROUNDING,
     TRUSTED_CONDITION,
 };
+use std::sync::Arc;
 
 pub struct Design {
     pub merged: Vec<Merged>,
     pub scaling: Vec<Scaling>,
-    /// The scaling of a Gaussian response, less its offset.
+    /// The scaling of the predictor. For least squares it is that of the response less its offset.
     pub response: Scaling,
     pub intercept: bool,
     /// The rows of the likelihood. For least squares they are the triangle's.
     pub x: Matrix,
-    pub likelihood: Likelihood,
+    pub likelihood: Arc<Likelihood>,
     /// The columns at unit length with their inner products kept, and the response last.
     triangle: Matrix,
     /// The distance from a span within which each column counts as dependent.
@@ -31,16 +33,16 @@ pub struct Design {
     has_cancelled: Vec<bool>,
     /// The deviance is this times the solver's loss.
     pub loss_scale: f64,
-    /// The Gaussian loss of the full model.
+    /// The least-squares loss of the full model.
     pub least_squares_loss: f64,
-    /// A Gaussian loss below this is rounding error.
+    /// A least-squares loss below this is rounding error.
     pub rounding_loss: f64,
 }
 
 impl Design {
     pub fn new(spec: &Spec, merged: Vec<Merged>, monitor: &Monitor) -> Result<Self, Stopped> {
         let (rows, count) = (spec.y.len(), merged.len());
-        let is_gaussian = spec.family == Family::Gaussian;
+        let is_least_squares = spec.family.is_least_squares();
         let mut x = Matrix::zeros(rows, count);
         let (mut scaling, mut outliers, mut has_cancelled) = (Vec::new(), Vec::new(), Vec::new());
         for (j, column) in merged.iter().enumerate() {
@@ -53,7 +55,7 @@ impl Design {
         }
         let mut target = vec![0.0; rows];
         let (mut response, mut far_response) = (Scaling::NONE, Outliers::default());
-        if is_gaussian {
+        if is_least_squares {
             target.iter_mut().enumerate().for_each(|(i, t)| *t = spec.y[i] - spec.offset[i]);
             (response, far_response) = standardise(&mut target, spec.weights, spec.intercept);
         }
@@ -69,12 +71,15 @@ impl Design {
             out.iter_mut().zip(weighted).for_each(|(out, (x, root))| *out = x * root);
         };
         let triangle = compress(rows, count + 1, fill, monitor)?;
-        let (x, likelihood, loss_scale) = if is_gaussian {
+        let (x, likelihood, loss_scale) = if is_least_squares {
             let (ones, zeros) = (vec![1.0; triangle.rows()], vec![0.0; triangle.rows()]);
-            let likelihood = Likelihood::new(spec.family, triangle.column(count), &ones, &zeros);
+            let likelihood = Likelihood::new(&spec.family, triangle.column(count), &ones, &zeros);
             (triangle.clone(), likelihood, total * response.scale * response.scale)
         } else {
-            (x, Likelihood::new(spec.family, spec.y, spec.weights, spec.offset), 1.0)
+            let likelihood = Likelihood::new(&spec.family, spec.y, spec.weights, spec.offset);
+            let loss_scale = likelihood.loss_scale;
+            response.scale = likelihood.predictor_scale;
+            (x, likelihood, loss_scale)
         };
         let mut design = Self {
             tolerances: scaling.iter().map(|scaling| scaling.tolerance(1.0)).collect(),
@@ -83,7 +88,7 @@ impl Design {
             response,
             intercept: spec.intercept,
             x,
-            likelihood,
+            likelihood: Arc::new(likelihood),
             triangle,
             dependent: Vec::new(),
             condition: 1.0,
@@ -172,7 +177,7 @@ impl Design {
 
     /// The relative error of the columns that fits in doubles use.
     pub fn rounding(&self) -> f64 {
-        let is_cut = self.likelihood.family == Family::Gaussian && !self.dependent.is_empty();
+        let is_cut = self.likelihood.family.is_least_squares() && !self.dependent.is_empty();
         // What compression cuts off a dependent column is spread over the rows.
         if is_cut {
             COMPRESSION_ERROR / 32.0
@@ -181,7 +186,7 @@ impl Design {
         }
     }
 
-    /// The error in a Gaussian loss of up to `loss`, if no coefficient is larger than `magnitude`.
+    /// The error in a least-squares loss of up to `loss`, if no coefficient is larger than `magnitude`.
     pub fn least_squares_error(&self, magnitude: f64, loss: f64) -> f64 {
         let shift = self.rounding() * magnitude;
         shift * (2.0 * loss.sqrt() + shift) + COMPRESSION_ERROR.powi(2)

@@ -1,9 +1,8 @@
-//! The selection problem: design, likelihood, criterion, units and constraints.
+//! The selection problem: design, criterion, units and constraints.
 
 pub mod correlation;
 mod criterion;
 mod design;
-mod family;
 mod logic;
 mod node;
 mod outliers;
@@ -16,7 +15,6 @@ mod ties;
 
 pub use criterion::Criterion;
 pub use design::Design;
-pub use family::{Family, Likelihood, RowState};
 pub use logic::{Logic, Unit};
 pub use node::{Branch, Choice, Node, Sign};
 pub use outliers::{far_rows, Outliers};

@@ -1,5 +1,7 @@
 //! A node of the search: the set of models that agree with the decisions made so far.
 
+use crate::family::Knot;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Choice {
@@ -19,7 +21,7 @@ impl Choice {
 }
 
 /// The common sign of a group of coefficients.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
 pub enum Sign {
     Open = 0,
@@ -35,6 +37,8 @@ pub struct Node {
     pub sizes: (usize, usize),
     /// A lower bound on the score of the models here that can still matter.
     pub bound: f64,
+    /// If theta is estimated: the one at which the node is searched, or `None` for all of them.
+    pub knot: Option<Knot>,
 }
 
 /// A way to split a node in two.

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 /// Columns with the inner products of the design's, and as few rows as that takes.
 pub struct Compressed {
-    /// The solver's columns, and then the Gaussian response.
+    /// The solver's columns, and then the response of least squares.
     pub columns: Vec<Vec<Wide>>,
     /// Each column's length, and the distance from a span within which it is dependent.
     lengths: Vec<f64>,
@@ -27,7 +27,7 @@ pub enum Rank {
 }
 
 impl Problem<'_> {
-    /// Some rows of a column on the solver's scale. The Gaussian response follows the last one.
+    /// Some rows of a column on the solver's scale. The response follows the last one.
     pub fn wide_column(&self, j: usize, rows: Range<usize>) -> Vec<Wide> {
         let (spec, design) = (&self.spec, &self.design);
         let widened = |values: &[f64]| values[rows.clone()].iter().map(|&x| Wide::of(x)).collect();

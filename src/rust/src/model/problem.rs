@@ -2,12 +2,11 @@
 
 use super::precise::Compressed;
 use super::ties::merge_ties;
-use super::{
-    far_rows, Choice, CoefficientRules, Criterion, Design, Family, Logic, Node, Rank, Sign, Spec,
-};
+use super::{far_rows, Choice, CoefficientRules, Criterion, Design, Logic, Node, Rank, Sign, Spec};
+use crate::family::{Knot, Likelihood, Shape};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{GREATEST_LEVERAGE, MASKED_CONDITION};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 pub struct Problem<'a> {
     pub spec: Spec<'a>,
@@ -15,6 +14,7 @@ pub struct Problem<'a> {
     pub logic: Logic,
     pub rules: CoefficientRules,
     pub criterion: Criterion,
+    pub shape: Option<Box<dyn Shape>>,
     /// The number of the caller's columns.
     pub width: usize,
     /// The rows that alone keep some columns from being nearly dependent, with the condition that
@@ -31,7 +31,8 @@ impl<'a> Problem<'a> {
         let logic = Logic::new(spec, &merged);
         let design = Design::new(spec, merged, monitor)?;
         let rules = CoefficientRules::new(spec, &design);
-        let criterion = Criterion::new(&spec.criterion, spec.y.len(), &design);
+        let criterion = Criterion::new(spec, &design);
+        let shape = spec.family.shape(spec.y, spec.weights, spec.offset);
         let (spec, width, wide_designs) = (spec.clone(), spec.columns(), OnceLock::new());
         let mut problem = Self {
             spec,
@@ -39,6 +40,7 @@ impl<'a> Problem<'a> {
             logic,
             rules,
             criterion,
+            shape,
             width,
             masking_rows: Default::default(),
             wide_designs,
@@ -60,7 +62,7 @@ impl<'a> Problem<'a> {
         rows: Vec<usize>,
         monitor: &Monitor,
     ) -> Result<bool, Stopped> {
-        if rows.is_empty() || self.family() == Family::Gaussian {
+        if rows.is_empty() || self.is_quadratic() {
             return Ok(false);
         }
         let condition = self.design.condition_without(&rows, monitor)?;
@@ -98,13 +100,21 @@ impl<'a> Problem<'a> {
         leverages.enumerate().filter(|&(_, leverage)| leverage > 1.0).collect()
     }
 
-    pub fn family(&self) -> Family {
-        self.design.likelihood.family
+    /// The likelihood at a node's or a model's `knot`.
+    pub fn likelihood(&self, knot: Option<Knot>) -> Arc<Likelihood> {
+        let own =
+            self.shape.as_ref().zip(knot).map(|(shape, knot)| Arc::new(shape.likelihood(knot)));
+        own.unwrap_or_else(|| self.design.likelihood.clone())
+    }
+
+    /// Whether the loss is a sum of squares.
+    pub fn is_quadratic(&self) -> bool {
+        self.spec.family.is_least_squares()
     }
 
     /// Whether every fit is ordinary least squares.
     pub fn is_least_squares(&self) -> bool {
-        self.family() == Family::Gaussian && self.rules.is_empty()
+        self.is_quadratic() && self.rules.is_empty()
     }
 
     /// The node that holds every model.
@@ -121,7 +131,8 @@ impl<'a> Problem<'a> {
             }
         }
         let signs = vec![Sign::Open; self.rules.groups.len()];
-        Node { choices, signs, sizes: (0, self.criterion.largest_size()), bound: f64::NEG_INFINITY }
+        let sizes = (0, self.criterion.largest_size());
+        Node { choices, signs, sizes, bound: f64::NEG_INFINITY, knot: None }
     }
 
     /// Spreads one value for each unit over the caller's columns.

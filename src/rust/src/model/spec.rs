@@ -1,6 +1,8 @@
 //! A problem as its caller states it: by the columns of the model matrix, on the data's scale.
 
-use super::{Family, Sign};
+use super::Sign;
+use crate::family::{Family, Profile};
+use std::sync::Arc;
 
 /// `sum(coefficient * variable) <= limit`, with one variable for each column.
 #[derive(Clone, Debug)]
@@ -32,7 +34,7 @@ pub struct CriterionSpec {
     pub constant: f64,
     /// One entry for each size from 0 to the number of columns. Infinity forbids a size.
     pub penalty: Vec<f64>,
-    /// `fit` is `deviance / dispersion`, or with `None`, `n log(deviance)`.
+    /// `fit` is `deviance / dispersion`, or with `None`, what the family's [`Profile`] says.
     pub dispersion: Option<f64>,
 }
 
@@ -43,10 +45,12 @@ pub struct Spec<'a> {
     pub y: &'a [f64],
     pub weights: &'a [f64],
     pub offset: &'a [f64],
-    pub family: Family,
+    pub family: Arc<dyn Family>,
     /// Whether the first column is an intercept, which is in every model.
     pub intercept: bool,
     pub criterion: CriterionSpec,
+    /// Columns that no model has. The solver does no work on them.
+    pub excluded: Vec<usize>,
     /// Pairs of columns that enter and leave together.
     pub together: Vec<(usize, usize)>,
     pub ties: Vec<Tie>,
@@ -61,6 +65,13 @@ pub struct Spec<'a> {
 impl Spec<'_> {
     pub fn columns(&self) -> usize {
         self.x.len() / self.y.len()
+    }
+
+    /// For a criterion in which each model has its own dispersion.
+    pub fn profile(&self) -> Option<Profile> {
+        let own =
+            || self.family.profile(self.y, self.weights).expect("the family has no dispersion");
+        self.criterion.dispersion.is_none().then(own)
     }
 
     /// The constraints on the coefficients that hold once `signs` are decided.

@@ -55,10 +55,12 @@ impl Merged {
     }
 }
 
-/// The solver's columns, in the caller's order. Columns tied to zero are in none of them.
+/// The solver's columns, in the caller's order. Columns that are excluded, or tied to zero, are in
+/// none of them.
 pub fn merge_ties(spec: &Spec) -> Vec<Merged> {
     let count = spec.columns();
     let (mut tied, mut charged) = (Proportional::new(count), Proportional::new(count));
+    spec.excluded.iter().for_each(|&column| tied.vanishes[column] = true);
     for tie in &spec.ties {
         tied.join(tie.first, tie.second, tie.ratio);
         if tie.counts_once {

@@ -1,8 +1,8 @@
 //! What every search of one problem starts from, most of it learnt by fitting the full model.
 
 use super::{examine_separation, Aliases, Separation};
-use crate::fit::{Evaluator, Expansion, NoFit, Submodel};
-use crate::model::{Family, Node, Problem};
+use crate::fit::{Evaluator, Expansion, NoFit, Profiler, Submodel};
+use crate::model::{Node, Problem};
 use crate::monitor::{Monitor, Stopped};
 
 pub struct Presolved {
@@ -12,7 +12,7 @@ pub struct Presolved {
     pub separation: Result<Option<Separation>, NoFit>,
     /// The loss near the full model's estimate, if that is finite.
     pub centre: Option<Expansion>,
-    /// Whether the full linear model has no residual.
+    /// Whether the full model may have no residual, where that leaves the criterion no minimum.
     pub fits_perfectly: bool,
 }
 
@@ -21,33 +21,46 @@ impl Presolved {
         let (design, mut root) = (&problem.design, problem.root());
         let aliases = Aliases::new(problem, &mut root, monitor)?;
         let (mut separation, mut centre, mut least_loss) = (Ok(None), None, 0.0);
-        if problem.family() == Family::Gaussian {
-            centre = Some(Expansion::at(problem, &vec![0.0; design.columns()], monitor)?);
+        let mut fits_perfectly = problem.criterion.is_perfect(design.least_squares_loss);
+        if problem.is_quadratic() {
+            centre = Some(Expansion::at(problem, &vec![0.0; design.columns()], None, monitor)?);
             let loss = design.least_squares_loss;
             least_loss = loss - design.least_squares_error(design.condition, loss);
         } else {
             let model = Submodel::unconstrained(problem, monitor)?;
-            let examined =
-                examine_separation(Evaluator { problem, centre: None, monitor }, &model, None);
+            let evaluator = Evaluator { problem, centre: None, monitor };
+            let examined = examine_separation(evaluator, &model, None);
             monitor.check()?;
             if let Some((bound, coefficients)) = &examined.estimate {
-                least_loss = *bound;
+                // A bound at one theta says nothing of the others.
+                least_loss = if problem.shape.is_none() { *bound } else { 0.0 };
                 if matches!(examined.separation, Ok(None)) {
-                    centre = Some(Expansion::at(problem, coefficients, monitor)?);
+                    centre = Some(expand(evaluator, model, coefficients)?);
                 }
             }
+            fits_perfectly = problem.criterion.is_perfect(least_loss);
             separation = examined.separation;
         }
         // A column that is only nearly dependent can take a submodel outside the full one's span.
         let least_loss = if design.is_trusted() { least_loss.max(0.0) } else { 0.0 };
         let score = |size: usize| problem.criterion.score(least_loss, size);
         root.bound = (0..=root.sizes.1).map(score).fold(f64::INFINITY, f64::min);
-        Ok(Self {
-            root,
-            aliases,
-            separation,
-            centre,
-            fits_perfectly: problem.criterion.is_perfect(design.least_squares_loss),
-        })
+        Ok(Self { root, aliases, separation, centre, fits_perfectly })
     }
+}
+
+/// The loss near the full `model`'s `coefficients`, or near its best theta if that is estimated.
+fn expand(
+    evaluator: Evaluator,
+    model: Submodel,
+    coefficients: &[f64],
+) -> Result<Expansion, Stopped> {
+    let Evaluator { problem, monitor, .. } = evaluator;
+    let Some(shape) = problem.shape.as_deref() else {
+        return Expansion::at(problem, coefficients, None, monitor);
+    };
+    let found = Profiler::new(evaluator, shape, model).local_minimum(1.0);
+    let (theta, coefficients) = found.unwrap_or_else(|_| (1.0, coefficients.to_vec()));
+    monitor.check()?;
+    Expansion::at(problem, &coefficients, Some(shape.exactly(theta)), monitor)
 }

@@ -1,7 +1,8 @@
 //! Bound tightening: the range of a coefficient over a level set of the likelihood.
 
-use crate::conic::Interval;
+use crate::family::Knot;
 use crate::fit::{Evaluator, Fit, Goal, NoFit, Submodel};
+use crate::formulation::Interval;
 use crate::kernels::dot;
 use crate::model::{Choice, Functional, Node};
 use crate::monitor::Stopped;
@@ -11,12 +12,16 @@ use rayon::prelude::*;
 /// How far beyond the level a range aims to end. Any amount gives a valid one.
 const OVERSHOOT: f64 = 1e-7;
 
+const UNBOUNDED: Interval = (f64::NEG_INFINITY, f64::INFINITY);
+const EMPTY: Interval = (f64::INFINITY, f64::NEG_INFINITY);
+
 /// The full model, from which each range is explored.
 struct LevelSet<'a> {
     evaluator: Evaluator<'a>,
     model: Submodel,
     fit: Fit,
     level: f64,
+    can_separate: bool,
 }
 
 impl LevelSet<'_> {
@@ -32,7 +37,7 @@ impl LevelSet<'_> {
         if length == 0.0 {
             return Ok(0.0);
         }
-        if self.model.rank < self.model.columns.len() || problem.family().has_separation() {
+        if self.model.rank < self.model.columns.len() || self.can_separate {
             // The curvature at the estimate says nothing along a flat direction.
             distance = distance.min(length);
         }
@@ -79,23 +84,45 @@ impl LevelSet<'_> {
 
 /// An outer bound on the range of each functional, over the coefficients of `node`'s largest
 /// model whose loss is within `level`. The ranges are found in parallel on the current pool.
+///
+/// With an estimated theta, such coefficients are within the level at one of its `knots`.
 pub fn level_set_intervals(
+    evaluator: Evaluator,
+    node: &Node,
+    knots: &[Option<Knot>],
+    level: f64,
+    functionals: &[Functional],
+) -> Result<Vec<Interval>, Stopped> {
+    let mut widest = vec![EMPTY; functionals.len()];
+    for &knot in knots.iter().filter(|knot| knot.is_none_or(|knot| knot.constant <= level)) {
+        let own = intervals_at(evaluator, &Node { knot, ..node.clone() }, level, functionals)?;
+        widest
+            .iter_mut()
+            .zip(own)
+            .for_each(|(all, own)| *all = (own.0.min(all.0), own.1.max(all.1)));
+    }
+    Ok(widest.into_iter().map(|own| if own == EMPTY { UNBOUNDED } else { own }).collect())
+}
+
+fn intervals_at(
     evaluator: Evaluator,
     node: &Node,
     level: f64,
     functionals: &[Functional],
 ) -> Result<Vec<Interval>, Stopped> {
-    const UNBOUNDED: Interval = (f64::NEG_INFINITY, f64::INFINITY);
     let problem = evaluator.problem;
     let columns = problem.logic.columns_where(|unit| node.choices[unit].is_live());
-    let model = Submodel::with_every_column(problem, columns, &node.signs, evaluator.monitor)?;
+    let mut model = Submodel::with_every_column(problem, columns, &node.signs, evaluator.monitor)?;
+    model.likelihood = problem.likelihood(node.knot);
     let fit = match evaluator.fit(&model, None, Goal::EXACT) {
+        Ok(Some(fit)) if node.knot.is_some() && fit.bound > level => return Ok(Vec::new()),
         Ok(Some(fit)) if level.is_finite() => fit,
         Err(NoFit::Stopped(reason)) => return Err(reason),
         _ => return Ok(vec![UNBOUNDED; functionals.len()]),
     };
     let positions = problem.rules.positions(&model.columns);
-    let set = LevelSet { evaluator, model, fit, level };
+    let can_separate = model.likelihood.free_directions().iter().any(|&side| side != 0.0);
+    let set = LevelSet { evaluator, model, fit, level, can_separate };
     let interval = |functional: &Functional| {
         let gradient =
             set.model.pull_back(functional.gradient(&positions, set.model.columns.len()));
@@ -113,12 +140,13 @@ pub fn level_set_intervals(
 pub fn tighten(
     evaluator: Evaluator,
     node: &mut Node,
+    knots: &[Option<Knot>],
     level: f64,
 ) -> Result<Vec<Interval>, Stopped> {
     let unit_of = &evaluator.problem.logic.unit_of;
     let single = |j: usize| Functional { terms: vec![(j, 1.0)], constant: 0.0 };
     let functionals: Vec<Functional> = (0..unit_of.len()).map(single).collect();
-    let intervals = level_set_intervals(evaluator, node, level, &functionals)?;
+    let intervals = level_set_intervals(evaluator, node, knots, level, &functionals)?;
     for (&(least, greatest), &unit) in intervals.iter().zip(unit_of) {
         if (least > BINDING || greatest < -BINDING) && node.choices[unit] == Choice::Free {
             node.choices[unit] = Choice::In;

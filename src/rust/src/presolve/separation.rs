@@ -49,8 +49,7 @@ fn fit_and_separate(
 ) -> Result<Option<Separation>, NoFit> {
     let Evaluator { problem, monitor, .. } = evaluator;
     let (design, likelihood) = (&problem.design, &problem.design.likelihood);
-    let side = |&y: &f64| likelihood.family.free_direction(y);
-    let sides: Vec<f64> = likelihood.y[..likelihood.rows].iter().map(side).collect();
+    let sides = likelihood.free_directions();
     let mut is_held: Vec<bool> = sides.iter().map(|&side| side == 0.0).collect();
     let trusted_rows = |residual: &[f64]| {
         let least = NEGLIGIBLE * problem.criterion.loss_per_unit(1.0);

@@ -2,14 +2,23 @@
 //!
 //! An interior-point objective is right to eight digits of terms that can reach the billions.
 //! So the bound is not read off it. Clarabel's multipliers price the rows that hold a binary
-//! variable, and the Lagrangian is then minimised exactly, which bounds the node whatever they are.
+//! variable, and the Lagrangian is then minimised exactly, which bounds the node whatever they are:
+//!
+//! ```text
+//! loss + slope (size - forced)  >=  min over b, and z in [0, 1], of  loss(b) + slope z - prices' slacks(b, z).
+//! ```
 
 use super::span::Span;
 use super::{Context, Newton, Relaxation, Verdict};
-use crate::conic::{Interval, SelectionProgram, Solution};
+use crate::conic::Solution;
 use crate::fit::{Goal, NoFit, Submodel};
+use crate::formulation::{Interval, SelectionProgram};
 use crate::model::{Branch, Node};
 use crate::monitor::Stopped;
+
+/// An indicator this near to 1 is whole, and is branched on only if none is above the next.
+const WHOLE: f64 = 1.0 - 1e-6;
+const LEAST_FRACTION: f64 = 1e-3;
 
 pub struct Conic {
     /// The big-M interval of each of the solver's coefficients.
@@ -65,7 +74,9 @@ impl Relaxation for Conic {
             return Ok(verdict);
         }
         let columns = problem.logic.columns_where(|unit| node.choices[unit].is_live());
-        let model = Submodel::with_every_column(problem, columns.clone(), &node.signs, monitor)?;
+        let mut model =
+            Submodel::with_every_column(problem, columns.clone(), &node.signs, monitor)?;
+        model.likelihood = problem.likelihood(node.knot);
         if model.needs_precision() {
             return Newton.examine(node, &mut None, context);
         }
@@ -84,6 +95,7 @@ impl Relaxation for Conic {
             &costs,
             self.typical_loss,
         );
+        let Some(selection) = selection else { return Newton.examine(node, &mut None, context) };
         let solution = selection.program.solve(monitor)?;
         let positions = problem.rules.positions(&columns);
         let mut start = vec![0.0; problem.design.columns()];
@@ -113,19 +125,54 @@ impl Relaxation for Conic {
                 return Ok(Verdict::Pruned);
             }
         }
-        let Some(solution) = solution else { return Ok(Context::split_blindly(node)) };
+        let Some(solution) = solution else { return Ok(Context::branch_on_first(node)) };
         // A free unit that the relaxation uses most while it pays least.
         let used = node
             .free_units()
             .filter_map(|unit| Some((unit, solution.primal[selection.indicators[unit]?])));
-        let merit = |share: f64| if share < 1.0 - 1e-6 { share } else { 1e-3 };
-        let chosen = used.max_by(|a, b| merit(a.1).total_cmp(&merit(b.1)));
+        let score = |share: f64| if share < WHOLE { share } else { LEAST_FRACTION };
+        let chosen = used.max_by(|a, b| score(a.1).total_cmp(&score(b.1)));
         Ok(chosen.map_or(Verdict::Leaf, |(unit, share)| {
-            Verdict::Split(Branch::Unit { unit, in_first: share > 0.5 })
+            Verdict::Branch(Branch::Unit { unit, in_first: share > 0.5 })
         }))
     }
 
     fn bytes((): &()) -> usize {
         0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::{on_random_nodes, KNOWN_SHAPE};
+    use super::*;
+    use crate::presolve::tighten;
+
+    #[test]
+    fn lies_below_brute_force() {
+        on_random_nodes(
+            (&KNOWN_SHAPE, 60),
+            false,
+            |_, _| {},
+            |case| {
+                let (context, mut node) = (&case.context, case.node.clone());
+                let level = context.ceiling(&node, 0, 0.0);
+                let intervals =
+                    tighten(context.evaluator, &mut node.clone(), &[None], level).unwrap();
+                let conic = Conic { intervals, typical_loss: case.least(0.0, 0, |_| true) };
+                let is_pruned = matches!(
+                    conic.examine(&mut node, &mut None, context).unwrap(),
+                    Verdict::Pruned
+                );
+                case.assert_keeps((!is_pruned).then_some(&node));
+                let plain = context
+                    .problem
+                    .criterion
+                    .score(conic.typical_loss, node.forced().iter().filter(|&&own| own).count());
+                is_pruned
+                    || context.problem.criterion.value(node.bound)
+                        > context.problem.criterion.value(plain) + 0.01
+            },
+        );
     }
 }

@@ -65,9 +65,9 @@ impl Context<'_> {
         }
     }
 
-    /// For a node without a bound to go by: a split on its first free unit.
-    pub fn split_blindly(node: &Node) -> Verdict {
+    /// For a node without a bound to go by: a branch on its first free unit.
+    pub fn branch_on_first(node: &Node) -> Verdict {
         let unit = node.choices.iter().position(|&choice| choice == Choice::Free);
-        unit.map_or(Verdict::Leaf, |unit| Verdict::Split(Branch::Unit { unit, in_first: true }))
+        unit.map_or(Verdict::Leaf, |unit| Verdict::Branch(Branch::Unit { unit, in_first: true }))
     }
 }

@@ -1,13 +1,19 @@
-//! The coordinates in which free coefficients are charged, and the price of each.
+//! The coordinates in which the perspective bound charges free coefficients, and the share of a
+//! parameter's price that each pays. For every model,
+//!
+//! ```text
+//! size - forced  >=  sum of the shares of the coordinates that are not zero.
+//! ```
 
 use super::dependencies::Member;
 use super::span::Span;
 use super::tableau::Tableau;
 use crate::model::Problem;
 
-/// Changes the coordinates of `tableau`, telling `follow` of each [`Tableau::mix`]. Returns shares
-/// such that a model has at least as many free parameters as the shares of its coordinates that
-/// are not zero add up to.
+/// What a coordinate of a block is taken to be worth at least, in parameters.
+const LEAST_WORTH: f64 = 0.01;
+
+/// Changes the coordinates of `tableau`, telling `follow` of each [`Tableau::mix`]. Returns the shares.
 pub fn price_coordinates(
     tableau: &mut Tableau,
     span: &Span,
@@ -30,7 +36,7 @@ pub fn price_coordinates(
         }
         // Its price is best shared out as its loss is.
         let price = (positions.len() + problem.logic.units[unit].surcharge) as f64;
-        let part = |j: usize| tableau.drop_cost(&[j]) + 0.01 * slope;
+        let part = |j: usize| tableau.drop_cost(&[j]) + LEAST_WORTH * slope;
         let total: f64 = positions.iter().map(|&j| part(j)).sum();
         positions.iter().for_each(|&j| shares[j] = price * (part(j) / total));
     });
@@ -76,4 +82,22 @@ fn pair_up(tableau: &Tableau, class: &[Member]) -> Vec<(usize, Option<(usize, f6
         }
     }
     pairs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::perspective::tests::assert_valid;
+    use super::super::testing::{on_random_nodes, Family};
+
+    #[test]
+    fn blocks_lie_below_brute_force() {
+        let blocks =
+            |spec: &mut crate::model::Spec, _| spec.together = vec![(1, 2), (2, 5), (3, 7)];
+        on_random_nodes((&[Family::Gaussian], 200), false, blocks, assert_valid);
+    }
+
+    #[test]
+    fn contrasts_of_dependent_columns_lie_below_brute_force() {
+        on_random_nodes((&[Family::Gaussian], 400), true, |_, _| {}, assert_valid);
+    }
 }

@@ -4,7 +4,7 @@ use super::Context;
 use crate::fit::{inner_products, Fit, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::axpy;
 use crate::linalg::{rounded, Cholesky, Factor, Matrix};
-use crate::model::{Choice, Family, Node};
+use crate::model::{Choice, Node};
 
 pub struct Fitted {
     pub model: Submodel,
@@ -50,8 +50,8 @@ impl Fitted {
     fn start_for(&self, model: &Submodel, context: &Context) -> Option<Vec<f64>> {
         let own = &self.model.columns;
         if self.is_precise || model.columns.iter().any(|column| !own.contains(column)) {
-            // A precise Gaussian fit has rows of its own.
-            let shares_rows = !self.is_precise || context.problem.family() != Family::Gaussian;
+            // A precise least-squares fit has rows of its own.
+            let shares_rows = !self.is_precise || !context.problem.is_quadratic();
             return shares_rows.then(|| self.projected(model, context));
         }
         let gone: Vec<usize> =
@@ -92,7 +92,7 @@ impl Fitted {
             return self.solution.clone();
         };
         let pull: Vec<f64> = (0..weight.len())
-            .map(|i| weight[i] * (self.fit.eta[i] - design.likelihood.offset[i]))
+            .map(|i| weight[i] * (self.fit.eta[i] - model.likelihood.offset[i]))
             .collect();
         model.coefficients(design, &hessian.solve(&inner_products(&data, &pull)))
     }

@@ -1,4 +1,8 @@
-//! Nodes of an unconstrained Gaussian problem: rank-one updates of one factorisation.
+//! Nodes of unconstrained least squares: rank-one updates of one factorisation. The plain bound is
+//!
+//! ```text
+//! loss  >=  loss of the node's largest model - its rounding error.
+//! ```
 
 use super::quadratic::Quadratic;
 use super::span::Span;
@@ -14,7 +18,7 @@ use crate::tolerance::{BOUND_ERROR, NEARLY_DEPENDENT};
 pub struct LeastSquares;
 
 /// The node's loss, lowered by the most that rounding can have added to it in any model there.
-fn factorise(node: &Node, context: &Context) -> Result<Quadratic, Stopped> {
+pub(super) fn factorise(node: &Node, context: &Context) -> Result<Quadratic, Stopped> {
     let problem = context.problem;
     let in_doubles = Span::factorised(node, context)?.and_then(|(span, factors)| {
         let level = context.level(node, factors.loss);
@@ -26,7 +30,7 @@ fn factorise(node: &Node, context: &Context) -> Result<Quadratic, Stopped> {
         (is_useful || problem.criterion.is_perfect(factors.loss + error)).then_some((span, plain))
     });
     let (span, plain) = in_doubles.map_or_else(|| factorise_precisely(node, context), Ok)?;
-    Ok(Quadratic { span, plain, perspective: None, slope: None, merits: Vec::new() })
+    Ok(Quadratic { span, plain, perspective: None, slope: None, pseudo_costs: Vec::new() })
 }
 
 fn factorise_precisely(node: &Node, context: &Context) -> Result<(Span, Tableau), Stopped> {
@@ -122,4 +126,37 @@ fn rule_out_last_units(node: &mut Node, context: &Context, forced: usize) -> Res
         }
     }
     Ok(changed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::{on_random_nodes, Family};
+    use super::*;
+
+    #[test]
+    fn the_plain_bound_is_the_least_loss() {
+        on_random_nodes(
+            (&[Family::Gaussian], 100),
+            true,
+            |_, _| {},
+            |case| {
+                let (bound, least) = (
+                    factorise(&case.node, &case.context).unwrap().plain.value,
+                    case.least(0.0, 0, |_| true),
+                );
+                case.assert_below(bound, least);
+                bound > least * (1.0 - 1e-9)
+            },
+        );
+    }
+
+    #[test]
+    fn no_model_within_the_cutoff_is_lost() {
+        on_random_nodes(
+            (&[Family::Gaussian], 200),
+            false,
+            |_, _| {},
+            |case| case.assert_kept_by(&LeastSquares),
+        );
+    }
 }

@@ -1,22 +1,29 @@
 //! Lower bounds on a node, and the decisions that follow from them.
+//!
+//! A node's *forced* model has only the units that are in, and its *largest* model has the free ones
+//! too. The file of each bound opens with its inequality, and ends with its test.
 
+mod branching;
 mod conic;
 mod context;
 mod coordinates;
 mod dependencies;
+mod dual;
 mod fitted;
+mod knots;
 mod least_squares;
 mod newton;
 mod perspective;
-mod proof;
+mod probing;
 mod quadratic;
-mod refute;
 mod span;
-mod split;
 mod tableau;
+#[cfg(test)]
+pub mod testing;
 
 pub use conic::Conic;
 pub use context::Context;
+pub use knots::place_knots;
 pub use least_squares::LeastSquares;
 pub use newton::Newton;
 
@@ -32,7 +39,7 @@ pub enum Verdict {
     Tightened,
     /// The node is one model, which its bound does not rule out.
     Leaf,
-    Split(Branch),
+    Branch(Branch),
 }
 
 pub trait Relaxation: Sync {

@@ -1,17 +1,20 @@
-//! Nodes that need an iterative fit: other families than the Gaussian, and constrained coefficients.
+//! Nodes that need an iterative fit: losses that are not quadratic, and constrained coefficients.
+//!
+//! ```text
+//! loss  >=  a dual value of the node's largest model, under the constraints in force.
+//! ```
 //!
 //! The fit's quadratic model says cheaply what a bound could achieve. Only when that is something
 //! are the rows read again, to prove it.
 
+use super::dual::DualBound;
 use super::fitted::Fitted;
-use super::proof::Proof;
 use super::quadratic::Quadratic;
 use super::span::{Span, Step};
-use super::tableau::Tableau;
 use super::{Context, Relaxation, Verdict};
+use crate::family::Likelihood;
 use crate::fit::{Goal, NoFit, Submodel};
-use crate::linalg::Matrix;
-use crate::model::{Branch, Choice, Family, Node, Rank};
+use crate::model::{Branch, Choice, Node, Rank};
 use crate::monitor::Stopped;
 use crate::tolerance::BINDING;
 use std::sync::Arc;
@@ -24,14 +27,16 @@ const FIT_GAP: f64 = 0.02;
 #[derive(Clone)]
 pub struct State {
     span: Span,
+    /// That of the node's knot, which its descendants share.
+    likelihood: Arc<Likelihood>,
     fitted: Option<Arc<Fitted>>,
     /// Whether the fit is this node's, and not just a start for it.
     is_current: bool,
     /// What [`Quadratic`] learnt at the parent.
     slope: Option<f64>,
-    merits: Vec<f32>,
-    /// What [`Proof`] learnt there.
-    relief: Arc<[f64]>,
+    pseudo_costs: Vec<f32>,
+    /// What [`DualBound`] learnt there.
+    damping: Arc<[f64]>,
 }
 
 impl State {
@@ -56,10 +61,16 @@ impl State {
         let mut columns = problem.logic.columns_where(|unit| node.choices[unit] == Choice::In);
         columns.extend(&self.span.basis);
         columns.extend(self.span.circuits().map(|(column, _)| column));
-        let model = Submodel::new(problem, columns, &node.signs, Rank::Exact, monitor)?;
+        let mut model = Submodel::new(problem, columns, &node.signs, Rank::Exact, monitor)?;
+        model.likelihood = self.likelihood.clone();
         let cutoff = context.ceiling(node, forced, 0.0);
-        let goal = Goal { cutoff, gap: FIT_GAP * problem.criterion.loss_per_unit(0.0) };
         let parent = self.fitted.take();
+        // A quadratic is solved in one step, and is then its own bound.
+        let near = parent
+            .as_ref()
+            .filter(|_| !problem.is_quadratic())
+            .map_or(0.0, |parent| parent.fit.bound);
+        let goal = Goal { cutoff, gap: FIT_GAP * problem.criterion.loss_per_unit(near) };
         let fitted = Fitted::new(model, parent.as_deref(), goal, node, context)?;
         self.span.fragile = self.span.fragile.or(fitted.fragile);
         self.fitted = Some(Arc::new(fitted));
@@ -85,11 +96,12 @@ impl Relaxation for Newton {
             Some(state) => state.follow(node, context).map(|()| state)?,
             None => state.insert(State {
                 span: Span::new(node, context)?,
+                likelihood: problem.likelihood(node.knot),
                 fitted: None,
                 is_current: false,
                 slope: None,
-                merits: Vec::new(),
-                relief: Arc::default(),
+                pseudo_costs: Vec::new(),
+                damping: Arc::default(),
             }),
         };
         let Some(forced) = state.span.limit_sizes(node, problem) else {
@@ -108,73 +120,59 @@ impl Relaxation for Newton {
                 Err(NoFit::Unstable) => {}
             }
         }
-        let State { span, fitted: Some(fitted), slope, merits, relief, .. } = state else {
-            return Ok(Context::split_blindly(node));
+        let State { span, fitted: Some(fitted), slope, pseudo_costs, damping, .. } = state else {
+            return Ok(Context::branch_on_first(node));
         };
         if !context.narrow(node, |_| fitted.fit.bound) {
             return Ok(Verdict::Pruned);
         }
-        let sign_split = split_on_sign(fitted, node, context);
+        let sign_branch = branch_on_sign(fitted, node, context);
         if let Some(verdict) = span.settle(node, context) {
-            return Ok(sign_split.unwrap_or(verdict));
+            return Ok(sign_branch.unwrap_or(verdict));
         }
         let independent = &fitted.model.columns[..fitted.model.rank];
         if !problem.design.is_regular()
             && !span.basis.iter().all(|column| independent.contains(column))
         {
             // At the very edge of the tolerance, the fit's factorisation can disagree with the span's.
-            return Ok(Context::split_blindly(node));
+            return Ok(Context::branch_on_first(node));
         }
-        let gradients = fitted.gradients(&span.basis);
-        let solved = fitted.fit.metric.hessian.solve_matrix(gradients.clone());
-        let inverse = Matrix::product(gradients.view().transpose(), solved.view());
-        let beta: Vec<f64> = span.basis.iter().map(|&column| fitted.solution[column]).collect();
-        let plain = Tableau::new(fitted.fit.bound, &beta, |i, j| inverse[(i.max(j), i.min(j))]);
+        let dual = DualBound::new(fitted, &span.basis, context, forced);
         let mut quadratic = Quadratic {
             span: span.clone(),
-            plain,
+            plain: dual.estimate(),
             perspective: None,
             slope: *slope,
-            merits: std::mem::take(merits),
+            pseudo_costs: std::mem::take(pseudo_costs),
         };
         let has_bounds = fitted.fit.metric.has_dual && context.limits[node.sizes.0].is_finite();
-        let verdict = match (has_bounds, problem.family()) {
-            (true, Family::Gaussian) => Some(quadratic.decide(node, context, forced)),
-            (true, _) => {
-                let proof = Proof {
-                    model: &fitted.model,
-                    fit: &fitted.fit,
-                    gradients,
-                    solved,
-                    context,
-                    forced,
-                };
-                proof.tighten(&mut quadratic, node, relief)?
-            }
+        let verdict = match (has_bounds, problem.is_quadratic()) {
+            (true, true) => Some(quadratic.decide(node, context, forced)),
+            (true, false) => dual.tighten(&mut quadratic, node, damping)?,
             (false, _) => None,
         };
         let verdict = match verdict {
             Some(verdict @ (Verdict::Pruned | Verdict::Tightened)) => verdict,
-            _ => sign_split
+            _ => sign_branch
                 .or(verdict)
-                .unwrap_or_else(|| quadratic.split_on_strongest(node, context, forced)),
+                .unwrap_or_else(|| quadratic.branch_on_strongest(node, context, forced)),
         };
-        (*slope, *merits) = (quadratic.slope, quadratic.merits);
+        (*slope, *pseudo_costs) = (quadratic.slope, quadratic.pseudo_costs);
         Ok(verdict)
     }
 
     fn bytes(state: &State) -> usize {
         let fitted = state.fitted.as_ref().map_or(0, |fitted| {
             let (rows, columns) = (fitted.fit.eta.len(), fitted.model.columns.len());
-            rows * (9 + if fitted.model.is_whitened() { columns } else { 0 })
+            rows * (11 + if fitted.model.is_whitened() { columns } else { 0 })
                 + columns * (columns + fitted.model.rows.limits.len())
         });
         state.span.bytes() + fitted * size_of::<f64>()
     }
 }
 
-/// A split on a sign group that the fit breaks, once its members are sure to be in the model.
-fn split_on_sign(fitted: &Fitted, node: &Node, context: &Context) -> Option<Verdict> {
+/// A branch on a sign group that the fit breaks, once its members are sure to be in the model.
+fn branch_on_sign(fitted: &Fitted, node: &Node, context: &Context) -> Option<Verdict> {
     let problem = context.problem;
     let is_taken =
         |&(column, _): &(usize, f64)| node.choices[problem.logic.unit_of[column]] != Choice::Free;
@@ -187,5 +185,17 @@ fn split_on_sign(fitted: &Fitted, node: &Node, context: &Context) -> Option<Verd
         .broken_groups(&node.signs, &fitted.solution)
         .filter(is_ripe)
         .max_by(|a, b| a.1.total_cmp(&b.1));
-    worst.map(|(group, _, positive_first)| Verdict::Split(Branch::Sign { group, positive_first }))
+    worst.map(|(group, _, positive_first)| Verdict::Branch(Branch::Sign { group, positive_first }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::testing::{constrain, on_random_nodes, KNOWN_SHAPE};
+    use super::*;
+
+    #[test]
+    fn no_model_within_the_cutoff_is_lost_under_constraints() {
+        let edit = |spec: &mut crate::model::Spec, seed: u64| constrain(spec, seed, true);
+        on_random_nodes((&KNOWN_SHAPE, 300), false, edit, |case| case.assert_kept_by(&Newton));
+    }
 }

@@ -1,10 +1,15 @@
-//! The bound that makes free coefficients pay.
+//! The perspective bound, which makes free coefficients pay.
 //!
-//! A coefficient that pays `price` unless it is zero pays at least `2 u b - u² b² / price`, for any
-//! multiplier `u`: that parabola is zero at zero and peaks at `price`. Adding one for each free
-//! coefficient to the loss leaves a quadratic, whose minimum is a bound while it is convex. The
-//! best multipliers give the perspective relaxation with its best diagonal. They are found by
-//! coordinate ascent under a barrier, and a child starts from its parent's.
+//! A coefficient `b` that pays `price` unless it is zero pays at least `2 u b - u² b² / price`, for
+//! any multiplier `u`: that parabola is zero at zero and peaks at `price`. So for every model,
+//!
+//! ```text
+//! loss + slope (size - forced)  >=  min over b of  loss(b) + sum of (2 u b - u² b² / price),
+//! ```
+//!
+//! where `slope` is the price of a parameter. The right side is a quadratic, and is finite while it
+//! is convex. The best multipliers give the perspective relaxation with its best diagonal. They are
+//! found by coordinate ascent under a barrier, and a child starts from its parent's.
 
 use super::span::{Span, Step};
 use super::tableau::Tableau;
@@ -17,6 +22,23 @@ use crate::tolerance::UPDATE_ERROR;
 /// The weight of the barrier, in parameters. Less gives a stronger bound in the end, but a slower
 /// ascent, and less for a child to start from.
 const BARRIER: f64 = 0.08;
+
+/// A new bound has this many sweeps. Its barrier starts at this and halves in each, as under a
+/// low one the first coordinates would take all of the curvature.
+const FIRST_SWEEPS: usize = 8;
+const FIRST_BARRIER: f64 = 0.5;
+
+/// Sweeps end once one closes less than this share of the distance to pruning.
+const LEAST_PROGRESS: f64 = 0.1;
+
+/// A multiplier moves only by more than this share of its room, and its barrier is taken as at
+/// least this share.
+const LEAST_MOVE: f64 = 0.02;
+const LEAST_ROOM: f64 = 0.05;
+
+/// The range of one rescaling of the multipliers, and the least slope that it may leave, in units.
+const SCALES: [f64; 2] = [0.5, 2.0];
+const LEAST_SLOPE: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
 struct Charge {
@@ -146,13 +168,13 @@ impl Perspective {
             let (old, weight) = (multiplier / unit, barrier / share);
             let mut x = old;
             for _ in 0..2 {
-                let sum = 1.0 + pull * pull + weight * (1.0 - x * x).max(0.05);
+                let sum = 1.0 + pull * pull + weight * (1.0 - x * x).max(LEAST_ROOM);
                 x = 2.0 * pull / (sum + (sum * sum - 4.0 * pull * pull).sqrt());
             }
             if limit.is_finite() {
                 x = x.clamp((limit / unit).min(0.0), (limit / unit).max(0.0));
             }
-            if (x - old).abs() * (1.0 + pull.abs()) > 0.02 * (1.0 - old * old) {
+            if (x - old).abs() * (1.0 + pull.abs()) > LEAST_MOVE * (1.0 - old * old) {
                 self.set_multiplier(j, x * unit);
             }
         }
@@ -167,13 +189,16 @@ impl Perspective {
             (0..multipliers.len()).map(|j| dot(self.tableau.column(j), &multipliers)).collect();
         let curve = dot(&multipliers, &response);
         let lift = dot(&multipliers, self.tableau.beta()) + curve;
-        let most =
-            if self.charges.iter().all(|charge| charge.limit.is_infinite()) { 2.0 } else { 1.0 };
+        let most = if self.charges.iter().all(|charge| charge.limit.is_infinite()) {
+            SCALES[1]
+        } else {
+            1.0
+        };
         let (value, slope) = (self.value(), self.slope);
         let best_scale = |size: usize| {
             let scale = lift / (curve + slope * (size - forced) as f64).max(f64::MIN_POSITIVE);
-            if scale < 0.5 {
-                0.5
+            if scale < SCALES[0] {
+                SCALES[0]
             } else if scale < most {
                 scale
             } else {
@@ -193,7 +218,8 @@ impl Perspective {
             .min(best_scale(node.sizes.0))
             .max(best_scale(node.sizes.1));
         if lift > 0.0
-            && slope * scale > 1e-6 * context.problem.criterion.loss_per_unit(self.tableau.value)
+            && slope * scale
+                > LEAST_SLOPE * context.problem.criterion.loss_per_unit(self.tableau.value)
         {
             self.tableau.value += gain(scale);
             axpy(self.tableau.beta_mut(), 1.0 - scale, &response);
@@ -214,17 +240,17 @@ impl Perspective {
     ) -> Option<f64> {
         let mut slack = context.ceiling(node, forced, self.slope) - self.value();
         let is_new = std::mem::take(&mut self.is_new);
-        for sweep in 0..if is_new { 8 } else { sweeps } {
+        for sweep in 0..if is_new { FIRST_SWEEPS } else { sweeps } {
             if slack < 0.0 {
                 break;
             }
-            // Under a low barrier the first coordinates would take all of the curvature.
-            let barrier = BARRIER.max(if is_new { 0.5 * 0.5_f64.powi(sweep as i32) } else { 0.0 });
+            let barrier =
+                BARRIER.max(if is_new { FIRST_BARRIER * 0.5_f64.powi(sweep as i32) } else { 0.0 });
             let before = self.value();
             self.sweep(barrier, context.evaluator.monitor);
             let gain = self.value() - before;
             slack -= gain;
-            if gain < 0.1 * slack && (!is_new || barrier <= BARRIER) {
+            if gain < LEAST_PROGRESS * slack && (!is_new || barrier <= BARRIER) {
                 break;
             }
         }
@@ -234,8 +260,8 @@ impl Perspective {
         Some(context.ceiling(node, forced, self.slope) - self.value())
     }
 
-    /// Decides each unit for which one choice would raise the bound by more than `slack`.
-    pub fn fix(
+    /// Reduced-cost fixing: decides each unit for which one choice would raise the bound by more than `slack`.
+    pub fn fix_by_reduced_costs(
         &self,
         slack: f64,
         span: &Span,
@@ -266,5 +292,36 @@ impl Perspective {
             false => self.tableau.drop_cost(positions),
         };
         Rises { dropped, kept }
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::super::least_squares::factorise;
+    use super::super::testing::{on_random_nodes, Case, Family};
+
+    /// Checks the bound, and its rise under each decision. Returns whether it beats the plain one.
+    pub fn assert_valid(case: &Case) -> bool {
+        let (context, mut node) = (&case.context, case.node.clone());
+        let quadratic = factorise(&node, context).unwrap();
+        let forced = quadratic.span.limit_sizes(&mut node, context.problem).unwrap();
+        let mut bound = quadratic.start_perspective(&node, context, forced, |_, _, _| {});
+        bound.ascend(&mut node, context, forced, 0);
+        case.assert_below(bound.value(), case.least(bound.slope(), forced, |_| true));
+        quadratic.span.each_clean_unit(context.problem, |unit, positions| {
+            let rises = bound.rises(positions);
+            for (rise, is_in) in [(rises.kept, true), (rises.dropped, false)] {
+                case.assert_below(
+                    bound.value() + rise,
+                    case.least(bound.slope(), forced, |own| own[unit] == is_in),
+                );
+            }
+        });
+        bound.value() > quadratic.plain.value + 0.5 * bound.slope()
+    }
+
+    #[test]
+    fn lies_below_brute_force() {
+        on_random_nodes((&[Family::Gaussian], 200), false, |_, _| {}, assert_valid);
     }
 }

@@ -9,6 +9,12 @@ use super::{Context, Verdict};
 use crate::model::{Choice, Node};
 use crate::tolerance::NEARLY_DEPENDENT;
 
+/// The least price of a parameter to start from, in units.
+const LEAST_SLOPE: f64 = 1e-3;
+
+/// The sweeps of ascent at a node.
+const SWEEPS: usize = 3;
+
 #[derive(Clone)]
 pub struct Quadratic {
     pub span: Span,
@@ -16,8 +22,8 @@ pub struct Quadratic {
     pub perspective: Option<Perspective>,
     /// The price of a parameter that last suited the bound.
     pub slope: Option<f64>,
-    /// For each unit, how good a split it was when it was last tried. Empty before any trial.
-    pub merits: Vec<f32>,
+    /// For each unit, its score when strong branching last tried it. Empty before any trial.
+    pub pseudo_costs: Vec<f32>,
 }
 
 impl Quadratic {
@@ -57,7 +63,7 @@ impl Quadratic {
                     *costs.select_nth_unstable_by(room, |a, b| b.total_cmp(a)).1
                 }));
         }
-        slope.max(1e-3 * problem.criterion.loss_per_unit(plain.value))
+        slope.max(LEAST_SLOPE * problem.criterion.loss_per_unit(plain.value))
     }
 
     /// Starts the perspective bound afresh, telling `follow` how its coordinates are mixed.
@@ -114,16 +120,18 @@ impl Quadratic {
             return Verdict::Tightened;
         }
         if !context.limits[node.sizes.0].is_finite() {
-            return self.split_on_strongest(node, context, forced);
+            return self.branch_on_strongest(node, context, forced);
         }
-        let Some(slack) = self.ascend(node, context, forced, 3) else { return Verdict::Pruned };
-        let mut merits = std::mem::take(&mut self.merits);
+        let Some(slack) = self.ascend(node, context, forced, SWEEPS) else {
+            return Verdict::Pruned;
+        };
+        let mut pseudo_costs = std::mem::take(&mut self.pseudo_costs);
         let verdict = self.perspective.as_ref().map(|bound| {
-            bound
-                .fix(slack, &self.span, node, context)
-                .unwrap_or_else(|| self.split_by_gain(bound, slack, node, context, &mut merits))
+            bound.fix_by_reduced_costs(slack, &self.span, node, context).unwrap_or_else(|| {
+                self.branch_by_gain(bound, slack, node, context, &mut pseudo_costs)
+            })
         });
-        self.merits = merits;
-        verdict.unwrap_or_else(|| Context::split_blindly(node))
+        self.pseudo_costs = pseudo_costs;
+        verdict.unwrap_or_else(|| Context::branch_on_first(node))
     }
 }

@@ -326,7 +326,7 @@ impl Span {
     #[inline]
     pub fn settle(&self, node: &mut Node, context: &Context) -> Option<Verdict> {
         if let Some(column) = self.fragile {
-            return Some(Verdict::Split(Branch::Unit {
+            return Some(Verdict::Branch(Branch::Unit {
                 unit: context.problem.logic.unit_of[column],
                 in_first: false,
             }));

@@ -74,11 +74,11 @@ impl<'a> Incumbents<'a> {
         self.models.iter().any(|model| model.selected == selected)
     }
 
-    /// Whether it holds that model, with nothing lost to rounding.
+    /// Whether it holds that model, with nothing lost to rounding and nothing left to prove.
     pub fn holds_in_full(&self, selected: &[bool]) -> bool {
-        self.models
-            .iter()
-            .any(|model| model.selected == selected && model.estimate.unattained.is_none())
+        self.models.iter().any(|model| {
+            model.selected == selected && model.estimate.unattained.is_none() && !model.is_local
+        })
     }
 
     /// Whether two models of one value have the same span or the same coefficients.
@@ -112,7 +112,11 @@ impl<'a> Incumbents<'a> {
             .iter()
             .position(|held| held.selected == model.selected || self.are_one_fit(held, &model));
         match twin {
-            Some(twin) if self.order(&self.models[twin], &model).is_le() => return false,
+            Some(twin) if self.order(&self.models[twin], &model).is_le() => {
+                let held = &mut self.models[twin];
+                held.is_local &= model.is_local || held.selected != model.selected;
+                return false;
+            }
             Some(twin) => drop(self.models.remove(twin)),
             None => {}
         }

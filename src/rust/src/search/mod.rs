@@ -1,13 +1,14 @@
 //! Branch and bound over any relaxation.
 
+mod dive;
 mod heuristic;
 mod incumbents;
-mod local;
 mod outcome;
 mod process;
 mod queue;
 mod solver;
 mod sweep;
+mod tabu;
 mod tree;
 mod trim;
 mod watch;

@@ -111,6 +111,7 @@ impl Outcome {
             coefficients: &model.estimate.reported,
             size: model.size,
             value: model.value,
+            theta: model.estimate.knot.map(|knot| knot.theta),
             max_columns: problem.logic.max_width,
             least_deviance: criterion.smallest_loss * design.loss_scale,
         };

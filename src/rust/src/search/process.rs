@@ -1,7 +1,7 @@
 //! What happens at one node: propagation, the relaxation, and the evaluation of a single model.
 
 use super::tree::{Tree, View};
-use crate::fit::NoFit;
+use crate::fit::{Effort, NoFit};
 use crate::model::{Branch, Choice, Node};
 use crate::monitor::{locked, Stopped};
 use crate::relax::{Relaxation, Verdict};
@@ -19,26 +19,29 @@ impl Tree<'_> {
             if !self.propagate(node) {
                 return Ok(None);
             }
-            if node.is_decided()
-                && node.signs.is_empty()
-                && R::FITS_LEAVES
-                && locked(&self.incumbents).holds_in_full(&node.forced())
-            {
+            if node.is_decided() && R::FITS_LEAVES && self.is_settled(node) {
                 return Ok(None);
             }
             let branch = match relaxation.examine(node, state, &view.context)? {
                 Verdict::Pruned => return Ok(None),
                 Verdict::Tightened => continue,
                 Verdict::Leaf => return self.close_leaf(node, view),
-                Verdict::Split(branch) => branch,
+                Verdict::Branch(branch) => branch,
             };
             return Ok(match &view.tie_to_beat {
                 Some((score, model)) if node.bound >= *score => {
-                    self.split_among_ties(node, model, branch)
+                    self.branch_among_ties(node, model, branch)
                 }
                 _ => Some(branch),
             });
         }
+    }
+
+    /// Whether the one model of `node` has been dealt with.
+    fn is_settled(&self, node: &Node) -> bool {
+        node.signs.is_empty() && locked(&self.incumbents).holds_in_full(&node.forced())
+            || node.knot.is_some()
+                && locked(&self.refuted).contains(&(node.forced(), node.signs.clone()))
     }
 
     fn propagate(&self, node: &mut Node) -> bool {
@@ -65,7 +68,7 @@ impl Tree<'_> {
 
     /// For a node that can at best tie with `rival`: the split that finds the earliest of its
     /// models first, or `None` if even that comes after the rival.
-    fn split_among_ties(&self, node: &Node, rival: &[bool], otherwise: Branch) -> Option<Branch> {
+    fn branch_among_ties(&self, node: &Node, rival: &[bool], otherwise: Branch) -> Option<Branch> {
         let logic = &self.solver.problem.logic;
         let (mut earliest, mut room) = (node.forced(), logic.room(&node.choices)?);
         for unit in node.free_units() {
@@ -83,10 +86,15 @@ impl Tree<'_> {
         let leave_open = |bound: f64| {
             locked(&self.unresolved).push(Node { bound: node.bound.max(bound), ..node.clone() });
         };
-        let model = match view.context.evaluator.evaluate(&selected, &node.signs) {
+        let effort = Effort::Proof { cutoff: view.cutoff };
+        let model = match view.context.evaluator.evaluate_with(&selected, &node.signs, effort) {
             Ok(model) => model,
             Err(NoFit::Stopped(reason)) => return Err(reason),
-            Err(NoFit::Infeasible | NoFit::AboveCutoff) => return Ok(None),
+            Err(NoFit::Infeasible) => return Ok(None),
+            Err(NoFit::AboveCutoff) => {
+                locked(&self.refuted).insert((selected, node.signs.clone()));
+                return Ok(None);
+            }
             Err(NoFit::Unstable) => {
                 leave_open(node.bound);
                 return Ok(None);

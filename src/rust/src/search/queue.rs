@@ -50,14 +50,14 @@ pub struct Queue {
 }
 
 /// A node that is out with a worker. Dropping this ends the dive, even in a panic.
-pub struct Dive<'a> {
+pub struct Lease<'a> {
     queue: &'a Queue,
     bound: f64,
     /// How many nodes were left waiting.
     pub backlog: usize,
 }
 
-impl Drop for Dive<'_> {
+impl Drop for Lease<'_> {
     fn drop(&mut self) {
         let mut open = locked(&self.queue.open);
         if let Some(position) =
@@ -76,20 +76,28 @@ impl Queue {
     }
 
     pub fn add(&self, nodes: impl Iterator<Item = Node>) {
+        let mut nodes = nodes.peekable();
+        if nodes.peek().is_none() {
+            return;
+        }
         locked(&self.open).heap.extend(nodes.map(Waiting));
         self.is_starved.store(false, Relaxed);
         self.changed.notify_all();
     }
 
     /// The next node whose bound is within `threshold()`, waiting while a dive may yield one.
-    pub fn take(&self, threshold: impl Fn() -> f64, monitor: &Monitor) -> Option<(Node, Dive<'_>)> {
+    pub fn take(
+        &self,
+        threshold: impl Fn() -> f64,
+        monitor: &Monitor,
+    ) -> Option<(Node, Lease<'_>)> {
         let mut open = locked(&self.open);
         while monitor.check().is_ok() {
             if open.heap.peek().is_some_and(|next| next.0.bound <= threshold()) {
                 let node = open.heap.pop()?.0;
                 open.dives.push(node.bound);
-                let dive = Dive { queue: self, bound: node.bound, backlog: open.heap.len() };
-                return Some((node, dive));
+                let lease = Lease { queue: self, bound: node.bound, backlog: open.heap.len() };
+                return Some((node, lease));
             }
             if open.dives.is_empty() {
                 break;

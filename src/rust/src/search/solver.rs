@@ -2,11 +2,21 @@
 
 use super::tree::Tree;
 use super::{Outcome, Wanted, Watched};
-use crate::fit::{Candidate, Evaluator, NoFit, Submodel};
+use crate::family::Knot;
+use crate::fit::{Candidate, Effort, Evaluator, NoFit, Submodel};
+use crate::formulation::{Interval, LEAST_TYPICAL_LOSS};
 use crate::model::{Node, Problem, Rank, Sign};
 use crate::monitor::{locked, Monitor, Stopped};
 use crate::presolve::{examine_separation, tighten, Presolved, Separation};
-use crate::relax::{Conic, LeastSquares, Newton};
+use crate::relax::{place_knots, Conic, LeastSquares, Newton};
+
+/// With more units than this, moves are slow. A short walk then comes first, so that an early
+/// limit finds something fitted.
+const MANY_UNITS: usize = 300;
+const SHORT_WALK: usize = 50;
+
+/// The first walk has this many moves, and this many more for each unit.
+const FIRST_WALK: [usize; 2] = [5, 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -87,16 +97,19 @@ impl Solver<'_> {
         let unwatched = Monitor::default();
         for (selected, signs) in start.models {
             let evaluator = Evaluator { monitor: &unwatched, ..self.evaluator() };
-            tree.try_model(evaluator, selected, signs).expect("nothing stops this monitor");
+            tree.try_model(evaluator, selected, signs, Effort::FULL)
+                .expect("nothing stops this monitor");
         }
         let is_fresh = start.nodes.is_none();
         let mut open = start.nodes.unwrap_or_else(|| vec![self.known.root.clone()]);
         let first_models = if is_fresh { self.find_first_models(&tree) } else { Ok(()) };
         let prepared = first_models.and_then(|()| {
             tree.report(open.iter().map(|node| node.bound).fold(f64::INFINITY, f64::min));
-            (options.method == Method::Conic)
-                .then(|| self.conic(&tree, options, &mut open, is_fresh))
-                .transpose()
+            let is_conic = options.method == Method::Conic;
+            let conic =
+                is_conic.then(|| self.conic(&tree, options, &mut open, is_fresh)).transpose()?;
+            self.branch_on_theta(&tree, &mut open)?;
+            Ok(conic)
         });
         match prepared {
             Ok(Some(conic)) => open = tree.search(&conic, open),
@@ -113,16 +126,54 @@ impl Solver<'_> {
         // There is always some model to return, whatever the limit.
         let evaluator =
             Evaluator { problem: self.problem, centre: None, monitor: &Monitor::default() };
-        tree.try_model(evaluator, smallest.forced(), smallest.signs.clone())?;
+        tree.try_model(evaluator, smallest.forced(), smallest.signs.clone(), Effort::Local)?;
         let units = self.known.root.choices.len();
-        if units > 300 {
-            // Steps are slow here, so an early limit should find something already fitted.
-            tree.walk(50, 0)?;
+        if units > MANY_UNITS {
+            tree.search_locally(SHORT_WALK, 0)?;
         }
-        tree.walk(2 * units + 5, 0)?;
+        tree.search_locally(FIRST_WALK[0] + FIRST_WALK[1] * units, 0)?;
         if self.known.fits_perfectly {
             let largest = smallest.choices.iter().map(|choice| choice.is_live());
-            tree.try_model(self.evaluator(), largest.collect(), smallest.signs)?;
+            tree.try_model(self.evaluator(), largest.collect(), smallest.signs, Effort::Local)?;
+        }
+        Ok(())
+    }
+
+    /// The knots of a theta that is estimated, placed for a good `estimate` or else the full
+    /// model's. Without such a theta there is just `None`.
+    pub fn knots(
+        &self,
+        estimate: Option<(Vec<f64>, Option<Knot>)>,
+        level: f64,
+    ) -> Result<Vec<Option<Knot>>, Stopped> {
+        let Some(shape) = self.problem.shape.as_deref() else { return Ok(vec![None]) };
+        let full = || self.known.centre.as_ref().map(|own| (own.coefficients.clone(), own.knot));
+        let (coefficients, knot) = estimate.or_else(full).unwrap_or_default();
+        let near = (&coefficients[..], knot.map_or(1.0, |knot| knot.theta));
+        Ok(place_knots(self.problem, shape, near, level, self.monitor)?
+            .into_iter()
+            .map(Some)
+            .collect())
+    }
+
+    /// Gives each node that stands for every theta a child for each knot, in its place.
+    fn branch_on_theta(&self, tree: &Tree, open: &mut Vec<Node>) -> Result<(), Stopped> {
+        if self.problem.shape.is_none() || open.iter().all(|node| node.knot.is_some()) {
+            return Ok(());
+        }
+        let cutoff = locked(&tree.incumbents).cutoff();
+        let knots = self.knots(tree.best_estimate(), self.loss_level(cutoff)?)?;
+        for node in std::mem::take(open) {
+            let child = |&knot: &Option<Knot>| {
+                let score =
+                    |size| self.problem.criterion.score(knot.map_or(0.0, |own| own.constant), size);
+                let least = (node.sizes.0..=node.sizes.1).map(score).fold(f64::INFINITY, f64::min);
+                Node { knot, bound: node.bound.max(least), ..node.clone() }
+            };
+            match node.knot {
+                Some(_) => open.push(node),
+                None => open.extend(knots.iter().map(child)),
+            }
         }
         Ok(())
     }
@@ -143,7 +194,7 @@ impl Solver<'_> {
         if is_fresh {
             open[0] = root;
         }
-        Ok(Conic { intervals, typical_loss: typical_loss.max(1e-12) })
+        Ok(Conic { intervals, typical_loss: typical_loss.max(LEAST_TYPICAL_LOSS) })
     }
 
     /// The largest loss of a model whose score is within `cutoff`.
@@ -160,12 +211,10 @@ impl Solver<'_> {
 
     /// The root with the units that cannot be zero fixed in, and each coefficient's big-M
     /// interval, for the models whose score is within `cutoff`.
-    pub fn tightened_root(
-        &self,
-        cutoff: f64,
-    ) -> Result<(Node, Vec<crate::conic::Interval>), Stopped> {
+    pub fn tightened_root(&self, cutoff: f64) -> Result<(Node, Vec<Interval>), Stopped> {
         let mut root = self.known.root.clone();
-        let intervals = tighten(self.evaluator(), &mut root, self.loss_level(cutoff)?)?;
+        let level = self.loss_level(cutoff)?;
+        let intervals = tighten(self.evaluator(), &mut root, &self.knots(None, level)?, level)?;
         Ok((root, intervals))
     }
 

@@ -4,6 +4,9 @@ use crate::fit::Expansion;
 use crate::kernels::rank_one;
 use crate::model::Logic;
 
+/// A column whose pivot is below this share of its diagonal counts as dependent.
+const LEAST_PIVOT: f64 = 1e-10;
+
 pub struct Sweep<'a> {
     logic: &'a Logic,
     /// The swept matrix, with the response in its last row and column.
@@ -29,7 +32,7 @@ impl<'a> Sweep<'a> {
             matrix[response * stride + j] = expansion.pull[j];
         }
         matrix[response * stride + response] = expansion.constant;
-        let floors = (0..response).map(|j| 1e-10 * expansion.hessian[(j, j)]).collect();
+        let floors = (0..response).map(|j| LEAST_PIVOT * expansion.hessian[(j, j)]).collect();
         Self {
             logic,
             matrix,

@@ -2,20 +2,39 @@
 //! inheriting each parent's state, then hand back what is left. So the bound rises, and as dives
 //! lengthen with the backlog, the open nodes stay few.
 
+use super::dive::{Budget, Dive};
 use super::incumbents::Incumbents;
 use super::queue::Queue;
 use super::trim::trimmed;
 use super::{Options, Solver};
 use crate::fit::{Candidate, Evaluator};
-use crate::model::Node;
+use crate::model::{Node, Sign};
 use crate::monitor::{locked, Stopped};
 use crate::relax::{Context, Relaxation};
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::Mutex;
 
-/// Bytes for the open nodes, and for the states on all workers' stacks.
+/// Bytes for the open nodes, and what one takes besides its choices and signs.
 const QUEUE_MEMORY: usize = 64 << 20;
-const STACK_MEMORY: usize = 384 << 20;
+const NODE_BYTES: usize = 152;
+
+/// The first dive, before any thread is started, is the usual one divided by this.
+const FIRST_DIVE_DIVISOR: u64 = 64;
+
+/// A later dive is the nodes so far divided by the first of these, and at least the usual one
+/// divided by the second. So the bound rises early.
+const YOUNG_DIVE_DIVISORS: [u64; 2] = [16, 8];
+
+/// With a full queue, dives are this many times as long.
+const BACKLOG_STRETCH: usize = 64;
+
+/// Local search runs again whenever the count of nodes has grown by this factor. Its moves for
+/// each node, and in all, keep it to a few per cent of the work.
+const LOCAL_SEARCH_GROWTH: u64 = 3;
+const MOVES_PER_DIVE: f64 = 4096.0;
+const MOST_MOVES_PER_NODE: f64 = 2.0;
+const MOST_MOVES: f64 = 2e6;
 
 pub struct Tree<'a> {
     pub solver: &'a Solver<'a>,
@@ -25,6 +44,8 @@ pub struct Tree<'a> {
     revision: AtomicU64,
     /// The models that could not be fitted, or whose value no coefficients in doubles attain.
     pub unresolved: Mutex<Vec<Node>>,
+    /// The models that are above the cutoff at every theta. Each knot would meet them again.
+    pub refuted: Mutex<HashSet<(Vec<bool>, Vec<Sign>)>>,
     /// The count of nodes at which local search runs again.
     next_walk: AtomicU64,
 }
@@ -35,16 +56,16 @@ pub struct View<'a> {
     revision: u64,
     pub cutoff: f64,
     /// Nodes above this cannot improve on the incumbents by more than the gap allowed.
-    threshold: f64,
+    pub threshold: f64,
     pub tie_to_beat: Option<(f64, Vec<bool>)>,
 }
 
 /// The next count of nodes at which local search runs. The counts are fixed, so that a search in
 /// slices walks as often as an unbroken one.
 fn next_walk<R: Relaxation>(nodes: u64) -> u64 {
-    let mut due = R::NODES_PER_DIVE.div_ceil(64);
+    let mut due = R::NODES_PER_DIVE.div_ceil(FIRST_DIVE_DIVISOR);
     while due <= nodes {
-        due *= 3;
+        due *= LOCAL_SEARCH_GROWTH;
     }
     due
 }
@@ -57,6 +78,7 @@ impl<'a> Tree<'a> {
             incumbents: Mutex::new(Incumbents::new(solver.problem, options.wanted)),
             revision: AtomicU64::new(0),
             unresolved: Mutex::default(),
+            refuted: Mutex::default(),
             next_walk: AtomicU64::new(0),
         }
     }
@@ -82,7 +104,7 @@ impl<'a> Tree<'a> {
         Ok(is_taken)
     }
 
-    fn view(&self) -> View<'a> {
+    pub fn view(&self) -> View<'a> {
         let (solver, incumbents) = (self.solver, locked(&self.incumbents));
         let (criterion, cutoff) = (&solver.problem.criterion, incumbents.cutoff());
         let limits = criterion.loss_limits(cutoff);
@@ -100,6 +122,13 @@ impl<'a> Tree<'a> {
         }
     }
 
+    /// Brings `view` up to date, if the incumbents have changed.
+    pub fn refresh(&self, view: &mut View<'a>) {
+        if view.revision != self.revision.load(Relaxed) {
+            *view = self.view();
+        }
+    }
+
     fn threshold(&self, incumbents: &Incumbents) -> f64 {
         match self.options.gap {
             Some(gap) => self.solver.problem.criterion.score_of(incumbents.worst_wanted() - gap),
@@ -112,10 +141,10 @@ impl<'a> Tree<'a> {
         let queue = Queue::new(nodes);
         self.next_walk.store(next_walk::<R>(self.solver.monitor.nodes()), Relaxed);
         // Most searches end within a few nodes, and never need a second thread.
-        self.dive_from(relaxation, &queue, Some(R::NODES_PER_DIVE / 64));
+        self.dive_from(relaxation, &queue, true);
         let threshold = self.threshold(&locked(&self.incumbents));
         if queue.lowest_bound() <= threshold && self.solver.monitor.check().is_ok() {
-            let work = || while self.dive_from(relaxation, &queue, None) {};
+            let work = || while self.dive_from(relaxation, &queue, false) {};
             match self.options.threads {
                 1 => work(),
                 threads => self.options.on_threads(|| {
@@ -127,102 +156,39 @@ impl<'a> Tree<'a> {
         queue.into_nodes().into_iter().filter(|node| node.bound <= cutoff).collect()
     }
 
-    /// Takes one node from the queue and dives, for `trial` nodes if this is the only worker.
-    /// False if there was none to take.
-    fn dive_from<R: Relaxation>(&self, relaxation: &R, queue: &Queue, trial: Option<u64>) -> bool {
-        let (monitor, problem) = (self.solver.monitor, self.solver.problem);
-        let Some((node, dive)) = queue.take(|| self.threshold(&locked(&self.incumbents)), monitor)
-        else {
-            return false;
+    /// Takes one node from the queue and dives. False if there was none to take, or on a stop.
+    fn dive_from<R: Relaxation>(&self, relaxation: &R, queue: &Queue, is_first: bool) -> bool {
+        let threshold = || self.threshold(&locked(&self.incumbents));
+        let Some((node, lease)) = queue.take(threshold, self.solver.monitor) else { return false };
+        let budget = match is_first {
+            true => Budget::Alone(R::NODES_PER_DIVE / FIRST_DIVE_DIVISOR),
+            false => Budget::Shared(self.dive_length::<R>(&node, lease.backlog)),
         };
-        let capacity = QUEUE_MEMORY / (128 + node.choices.len() + node.signs.len());
-        let mut budget = match trial {
-            Some(nodes) => nodes,
-            None if dive.backlog >= capacity => u64::MAX,
-            None => {
-                (monitor.nodes() / 16).clamp(R::NODES_PER_DIVE / 8, R::NODES_PER_DIVE)
-                    * (1 + 64 * dive.backlog / capacity) as u64
-            }
-        };
-        let is_limited = self.options.node_limit < u64::MAX;
-        let mut stack: Vec<(Node, Option<R::State>)> = vec![(node, None)];
-        let (mut view, mut searched, mut uncounted, mut stacked_bytes) = (self.view(), 0, 0, 0);
-        let bytes = |state: &Option<R::State>| state.as_ref().map_or(0, R::bytes);
-        while let Some((mut node, mut state)) = stack.pop() {
-            stacked_bytes -= bytes(&state);
-            if view.revision != self.revision.load(Relaxed) {
-                view = self.view();
-            }
-            if node.bound > view.threshold {
-                if node.bound <= view.cutoff {
-                    queue.add([node].into_iter());
-                }
-                continue;
-            }
-            // Under a limit each node is claimed first. Otherwise the shared count is spared.
-            if is_limited {
-                monitor.claim_node(self.options.node_limit);
-            }
-            let before = self.options.watched.as_ref().map(|_| node.clone());
-            let Ok(branch) = monitor
-                .check()
-                .and_then(|()| self.process(relaxation, &mut node, &mut state, &view))
-            else {
-                stack.push((node, None));
-                break;
-            };
-            if let (Some(watched), Some(before)) = (&self.options.watched, before) {
-                watched.assert_not_cut_off(
-                    problem,
-                    &before,
-                    branch.map(|_| &node),
-                    &locked(&self.incumbents),
-                );
-            }
-            if let Some(branch) = branch {
-                let has_room =
-                    stacked_bytes + 2 * bytes(&state) < STACK_MEMORY / self.options.threads;
-                let other = (node.split(branch), if has_room { state.clone() } else { None });
-                stacked_bytes += bytes(&other.1) + bytes(&state);
-                stack.extend([other, (node, state)]);
-            }
-            (searched, uncounted) = (searched + 1, uncounted + u64::from(!is_limited));
-            if uncounted > R::NODES_PER_DIVE / 256 || trial.is_some() {
-                monitor.count_nodes(std::mem::take(&mut uncounted));
-            }
-            if trial.is_some() {
-                let stacked = stack.iter().map(|(node, _)| node.bound);
-                self.report(stacked.fold(queue.lowest_waiting(), f64::min));
-            }
-            // The shallow nodes go back. The deep ones are not worth starting afresh for.
-            let handed = match (searched >= budget, trial) {
-                (true, Some(_)) => break,
-                (true, None) => stack.len().div_ceil(2),
-                (false, _) => usize::from(stack.len() > 1 && queue.is_starved()),
-            };
-            if handed > 0 {
-                stacked_bytes -=
-                    stack[..handed].iter().map(|(_, state)| bytes(state)).sum::<usize>();
-                queue.add(stack.drain(..handed).map(|(node, _)| node));
-                if searched >= budget {
-                    (searched, budget) = (0, budget / 2);
-                }
-            }
-        }
-        queue.add(stack.into_iter().map(|(node, _)| node));
-        let nodes = monitor.count_nodes(uncounted);
-        drop(dive);
+        let nodes = Dive::new(self, relaxation, queue, node, budget).run();
+        drop(lease);
         self.report(queue.lowest_bound());
-        let due = self.next_walk.load(Relaxed);
-        if nodes >= due
-            && self.next_walk.compare_exchange(due, next_walk::<R>(nodes), Relaxed, Relaxed).is_ok()
-        {
-            // That keeps local search to a few per cent of the work.
-            let moves =
-                (nodes as f64 * (4096.0 / R::NODES_PER_DIVE as f64).min(2.0)).min(2e6) as usize;
-            return self.walk(moves, nodes).is_ok();
+        self.search_locally_if_due::<R>(nodes).is_ok()
+    }
+
+    /// The nodes for a dive from `node`, with a `backlog` of others waiting.
+    fn dive_length<R: Relaxation>(&self, node: &Node, backlog: usize) -> u64 {
+        let capacity = QUEUE_MEMORY / (NODE_BYTES + node.choices.len() + node.signs.len());
+        if backlog >= capacity {
+            return u64::MAX;
         }
-        true
+        let [of_all, of_usual] = YOUNG_DIVE_DIVISORS;
+        (self.solver.monitor.nodes() / of_all)
+            .clamp(R::NODES_PER_DIVE / of_usual, R::NODES_PER_DIVE)
+            * (1 + BACKLOG_STRETCH * backlog / capacity) as u64
+    }
+
+    fn search_locally_if_due<R: Relaxation>(&self, nodes: u64) -> Result<(), Stopped> {
+        let (due, next) = (self.next_walk.load(Relaxed), next_walk::<R>(nodes));
+        if nodes < due || self.next_walk.compare_exchange(due, next, Relaxed, Relaxed).is_err() {
+            return Ok(());
+        }
+        let per_node = (MOVES_PER_DIVE / R::NODES_PER_DIVE as f64).min(MOST_MOVES_PER_NODE);
+        self.search_locally((nodes as f64 * per_node).min(MOST_MOVES) as usize, nodes)
     }
 
     pub fn report(&self, lowest_score: f64) {

@@ -7,14 +7,16 @@ mod double;
 #[allow(dead_code)]
 #[path = "../search/instance.rs"]
 mod instance;
+mod losses;
 mod problems;
 mod reference;
 
-use hglmfss::model::{Family, Problem};
+use hglmfss::model::Problem;
 use hglmfss::monitor::Monitor;
 use hglmfss::presolve::Presolved;
 use hglmfss::search::{Options, Solver, Start, Status};
 use hglmfss::tolerance::{ATTAINMENT, OPTIMALITY};
+use instance::Family;
 use problems::{Hard, Kind, FAMILIES, KINDS};
 use reference::Reference;
 use std::collections::BTreeMap;

@@ -1,7 +1,7 @@
 //! Seeded problems that doubles find hard.
 
-use crate::instance::{normal, poisson, Instance};
-use hglmfss::model::{Family, Row, SignGroup, Spec};
+use crate::instance::{normal, poisson, Family, Instance};
+use hglmfss::model::{Row, SignGroup, Spec};
 use hglmfss::random::Random;
 use std::ops::RangeInclusive;
 
@@ -29,7 +29,8 @@ pub const KINDS: [Kind; 6] = [
     Kind::Mixed,
 ];
 
-pub const FAMILIES: [Family; 13] = [
+/// Their number shares no factor with that of the kinds, so each meets each.
+pub const FAMILIES: [Family; 17] = [
     Family::Gaussian,
     Family::Logit,
     Family::Poisson,
@@ -43,6 +44,10 @@ pub const FAMILIES: [Family; 13] = [
     Family::Logit,
     Family::Poisson,
     Family::Logit,
+    Family::GammaLog,
+    Family::GammaInverse,
+    Family::InverseGaussian,
+    Family::EstimatedTheta,
 ];
 
 /// `side * coefficient <= limit`.
@@ -127,11 +132,9 @@ fn spoil(kind: Kind, x: &mut [Vec<f64>], random: &mut Random) {
 
 fn draw(family: Family, eta: f64, random: &mut Random) -> f64 {
     match family {
-        Family::Gaussian => eta + normal(random),
-        Family::Poisson | Family::NegativeBinomial(_) => poisson(eta.exp(), random),
         Family::PoissonIdentity | Family::PoissonSqrt => poisson((3.0 + eta).max(0.0), random),
         Family::LogBinomial => f64::from(random.uniform() < (0.5 * eta - 1.2).exp()),
-        _ => f64::from(random.uniform() < 1.0 / (1.0 + (-eta).exp())),
+        _ => family.draw(eta, random),
     }
 }
 

@@ -5,8 +5,9 @@
 //! column is out, free, or on its bound.
 
 use crate::double::{inner, Double};
+use crate::instance::Family;
+use crate::losses::{best_theta, fit_term, predictor_unit, row};
 use crate::problems::Hard;
-use hglmfss::model::Family;
 use std::cell::Cell;
 
 /// A few problems in a hundred would otherwise take nearly all of the time.
@@ -16,62 +17,6 @@ type Column = Vec<Double>;
 
 /// A deviance or a criterion, and the coefficients that attain it.
 type Valued = (f64, Vec<f64>);
-
-/// Half a row's deviance and its first two derivatives. `barrier` keeps it inside its domain.
-fn row(family: Family, y: f64, eta: f64, barrier: f64) -> [f64; 3] {
-    let mirrored = |[value, slope, curve]: [f64; 3]| [value, -slope, curve];
-    let softplus = |x: f64| {
-        let (up, down) = (1.0 / (1.0 + (-x).exp()), 1.0 / (1.0 + x.exp()));
-        [x.max(0.0) + (-x.abs()).exp().ln_1p(), up, up * down]
-    };
-    let normal_tail = |x: f64| match (x > 25.0, (-0.5 * x * x).exp() / std::f64::consts::TAU.sqrt())
-    {
-        (true, _) => [0.5 * x * x + (x + 1.0 / x).ln() + 0.918_938_533_204_672_7, x + 1.0 / x, 1.0],
-        (false, density) => {
-            let tail = 0.5 * libm::erfc(x / 2.0_f64.sqrt());
-            [-tail.ln(), density / tail, density / tail * (density / tail - x)]
-        }
-    };
-    let miss =
-        |h: f64| [-(-(-h).exp_m1()).ln(), -1.0 / h.exp_m1(), 0.25 / (0.5 * h).sinh().powi(2)];
-    let saturated = if y > 0.0 { y * y.ln() - y } else { 0.0 };
-    let log_of = |count: f64, x: f64| {
-        if count > 0.0 {
-            [-count * x.ln(), -count / x, count / (x * x)]
-        } else {
-            [0.0; 3]
-        }
-    };
-    let plus = |a: [f64; 3], b: [f64; 3]| [a[0] + b[0], a[1] + b[1], a[2] + b[2]];
-    match (family, y > 0.0) {
-        (Family::Gaussian, _) => [0.5 * (eta - y).powi(2), eta - y, 1.0],
-        (Family::Logit, false) => softplus(eta),
-        (Family::Logit, true) => mirrored(softplus(-eta)),
-        (Family::Probit, false) => normal_tail(eta),
-        (Family::Probit, true) => mirrored(normal_tail(-eta)),
-        (Family::Cloglog, false) => [eta.exp(); 3],
-        (Family::Cloglog, true) if eta < -30.0 => [-eta, -1.0, 0.0],
-        (Family::Cloglog, true) => {
-            let hazard = eta.min(6.0).exp();
-            let [value, slope, curve] = miss(hazard);
-            [value, slope * hazard, (curve * hazard + slope).max(0.0) * hazard]
-        }
-        (Family::LogBinomial, false) => mirrored(miss(-eta)),
-        (Family::LogBinomial, true) => plus([-eta, -1.0, 0.0], mirrored(log_of(barrier, -eta))),
-        (Family::Poisson, _) => [eta.exp() - y * eta + saturated, eta.exp() - y, eta.exp()],
-        (Family::PoissonIdentity, _) => {
-            plus([eta + saturated, 1.0, 0.0], log_of(y.max(barrier), eta))
-        }
-        (Family::PoissonSqrt, _) => {
-            plus([eta * eta + saturated, 2.0 * eta, 2.0], log_of((2.0 * y).max(barrier), eta))
-        }
-        (Family::NegativeBinomial(theta), _) => {
-            let (up, down) = (softplus(eta - theta.ln()), mirrored(softplus(theta.ln() - eta)));
-            let best = saturated + y + theta * theta.ln() - (y + theta) * (y + theta).ln();
-            plus([best, 0.0, 0.0], plus(up.map(|x| theta * x), down.map(|x| y * x)))
-        }
-    }
-}
 
 /// Makes `columns` orthogonal in turn. Returns the squares left, and the multiples taken out.
 fn orthogonalise(columns: &mut [Column]) -> (Vec<Double>, Vec<Vec<Double>>) {
@@ -104,6 +49,8 @@ pub struct Reference<'a> {
     is_dependent: bool,
     /// The passes over the rows so far.
     passes: Cell<usize>,
+    /// With the theta of the last fit, if that is estimated.
+    family: Cell<Family>,
 }
 
 impl<'a> Reference<'a> {
@@ -120,7 +67,8 @@ impl<'a> Reference<'a> {
                 .for_each(|(most, x)| *most = most.max(x.abs() / typical));
         }
         let x = columns().map(|column| column.iter().map(|&x| x.into()).collect()).collect();
-        let reference = Self { hard, x, leverages, is_dependent: false, passes: Cell::new(0) };
+        let (passes, family) = (Cell::new(0), Cell::new(hard.data.family));
+        let reference = Self { hard, x, leverages, is_dependent: false, passes, family };
         let all: Vec<usize> = (0..hard.data.columns).collect();
         Self { is_dependent: reference.first_dependent(&all).is_some(), ..reference }
     }
@@ -140,23 +88,31 @@ impl<'a> Reference<'a> {
     fn deviance(&self, eta: impl Iterator<Item = f64>, barrier: f64) -> f64 {
         let data = &self.hard.data;
         self.passes.set(self.passes.get() + 1);
-        2.0 * eta.zip(&data.y).map(|(eta, &y)| row(data.family, y, eta, barrier)[0]).sum::<f64>()
+        2.0 * eta
+            .zip(&data.y)
+            .map(|(eta, &y)| row(self.family.get(), y, eta, barrier)[0])
+            .sum::<f64>()
     }
 
     fn criterion(&self, deviance: f64, size: usize) -> f64 {
-        let data = &self.hard.data;
-        let fit = if data.family == Family::Gaussian {
-            data.y.len() as f64 * deviance.ln()
-        } else {
-            deviance
-        };
-        fit + self.hard.penalty * size as f64
+        fit_term(&self.hard.data, deviance) + self.hard.penalty * size as f64
+    }
+
+    /// The loss of `beta`, at its best theta if that is estimated.
+    fn loss(&self, beta: &[Double]) -> f64 {
+        let eta: Vec<f64> = self.predictor(beta).iter().map(|eta| eta.0).collect();
+        if self.hard.data.family != Family::EstimatedTheta {
+            return self.deviance(eta.into_iter(), 0.0);
+        }
+        let (loss, family) = best_theta(&self.hard.data.y, &eta);
+        self.passes.set(self.passes.get() + 45);
+        self.family.set(family);
+        loss
     }
 
     /// The criterion that `beta` attains, if it counts as `size` parameters.
     pub fn value_of(&self, beta: &[f64], size: usize) -> f64 {
-        let eta = self.predictor(&beta.iter().map(|&b| b.into()).collect::<Vec<_>>());
-        self.criterion(self.deviance(eta.iter().map(|eta| eta.0), 0.0), size)
+        self.criterion(self.loss(&beta.iter().map(|&b| b.into()).collect::<Vec<_>>()), size)
     }
 
     /// Newton's method on the `free` coefficients, from `beta`. Returns the deviance.
@@ -171,7 +127,7 @@ impl<'a> Reference<'a> {
             let jets: Vec<[f64; 3]> = eta
                 .iter()
                 .zip(&data.y)
-                .map(|(eta, &y)| row(data.family, y, eta.0, barrier))
+                .map(|(eta, &y)| row(self.family.get(), y, eta.0, barrier))
                 .collect();
             let root = |(jet, leverage): (&[f64; 3], &f64)| {
                 Double::from(jet[2].max(1e-15 / leverage.powi(2)).sqrt())
@@ -266,11 +222,30 @@ impl<'a> Reference<'a> {
         let eta = self.predictor(&beta);
         let farthest =
             |side: f64| eta.iter().fold(f64::NEG_INFINITY, |most, eta| most.max(side * eta.0));
-        let side = data.family.domain_sign();
+        let side = data.family.solver().domain_sign();
         beta[0] = Double::from(-side.unwrap_or(1.0))
-            * (Double::from(farthest(side.unwrap_or(1.0))) + side.map_or(0.0, |_| 1.0).into());
+            * (Double::from(farthest(side.unwrap_or(1.0)))
+                + side.map_or(0.0, |_| predictor_unit(data)).into());
         let mut deviance = 0.0;
-        for &barrier in if side.is_some() { &[1e-1, 1e-3, 1e-5, 1e-7, 1e-9][..] } else { &[0.0] } {
+        if data.family == Family::EstimatedTheta {
+            // The coefficients and theta take turns.
+            self.family.set(Family::NegativeBinomial(2.0));
+            let mut last = f64::INFINITY;
+            for _ in 0..30 {
+                self.descend(&free, &mut beta, 0.0);
+                deviance = self.loss(&beta);
+                let gain = std::mem::replace(&mut last, deviance) - deviance;
+                if gain.is_nan()
+                    || gain < 1e-7
+                    || self.criterion(deviance - 3.0 * gain, size) > ceiling
+                {
+                    break;
+                }
+            }
+            return (deviance, beta.iter().map(|beta| beta.0).collect());
+        }
+        let has_edge = side.is_some() && data.y.iter().any(|&y| !data.family.solver().has_pole(y));
+        for &barrier in if has_edge { &[1e-1, 1e-3, 1e-5, 1e-7, 1e-9][..] } else { &[0.0] } {
             deviance = self.descend(&free, &mut beta, barrier);
             if self.criterion(deviance - 4.0 * barrier * data.y.len() as f64, size) > ceiling {
                 break;

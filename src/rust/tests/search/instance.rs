@@ -1,7 +1,92 @@
 //! Seeded random problems, with the defects that real designs have.
 
-use hglmfss::model::{CriterionSpec, Family, Row, SignGroup, Spec, Tie};
+use hglmfss::model::{CriterionSpec, Row, SignGroup, Spec, Tie};
 use hglmfss::random::Random;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Family {
+    Gaussian,
+    Logit,
+    Poisson,
+    LogBinomial,
+    PoissonIdentity,
+    PoissonSqrt,
+    NegativeBinomial(f64),
+    Probit,
+    Cloglog,
+    GammaLog,
+    GammaInverse,
+    InverseGaussian,
+    EstimatedTheta,
+}
+
+/// Every family with no theta to estimate. The Gaussian is first.
+pub const KNOWN_SHAPE: [Family; 12] = [
+    Family::Gaussian,
+    Family::Logit,
+    Family::Poisson,
+    Family::LogBinomial,
+    Family::PoissonIdentity,
+    Family::PoissonSqrt,
+    Family::NegativeBinomial(2.5),
+    Family::Probit,
+    Family::Cloglog,
+    Family::GammaLog,
+    Family::GammaInverse,
+    Family::InverseGaussian,
+];
+
+impl Family {
+    pub fn solver(self) -> Arc<dyn hglmfss::family::Family> {
+        let (name, parameter) = match self {
+            Self::Gaussian => ("gaussian", None),
+            Self::Logit => ("logit", None),
+            Self::Poisson => ("poisson", None),
+            Self::LogBinomial => ("log_binomial", None),
+            Self::PoissonIdentity => ("poisson_identity", None),
+            Self::PoissonSqrt => ("poisson_sqrt", None),
+            Self::NegativeBinomial(theta) => ("negative_binomial", Some(theta)),
+            Self::Probit => ("probit", None),
+            Self::Cloglog => ("cloglog", None),
+            Self::GammaLog => ("gamma_log", None),
+            Self::GammaInverse => ("gamma_inverse", None),
+            Self::InverseGaussian => ("inverse_gaussian", None),
+            Self::EstimatedTheta => ("negative_binomial", None),
+        };
+        hglmfss::family::named(name, parameter).unwrap()
+    }
+
+    /// Some responses in its range.
+    #[allow(dead_code)]
+    pub fn responses(self) -> &'static [f64] {
+        match self {
+            Self::Logit | Self::LogBinomial | Self::Probit | Self::Cloglog => {
+                &[0.0, 0.1, 0.5, 0.97, 1.0]
+            }
+            Self::GammaLog | Self::GammaInverse | Self::InverseGaussian => &[0.02, 1.0, 7.5],
+            _ => &[0.0, 1.0, 17.0],
+        }
+    }
+
+    /// A response that depends on `eta`, though not always through the link.
+    pub fn draw(self, eta: f64, random: &mut Random) -> f64 {
+        let noise =
+            |random: &mut Random| -0.5 * ((1.0 - random.uniform()) * (1.0 - random.uniform())).ln();
+        match self {
+            Self::Gaussian => eta + normal(random),
+            Self::Poisson | Self::NegativeBinomial(_) => poisson(eta.min(14.0).exp(), random),
+            Self::PoissonIdentity | Self::PoissonSqrt => poisson((2.0 + eta).max(0.0), random),
+            Self::GammaLog => 50.0 * eta.exp() * noise(random),
+            Self::GammaInverse | Self::InverseGaussian => {
+                300.0 * noise(random) / (3.0 + eta).max(0.2)
+            }
+            // With so little noise, a large model's theta is often infinite.
+            Self::EstimatedTheta => poisson(eta.min(8.0).exp() * noise(random).powf(0.5), random),
+            _ => f64::from(random.uniform() < 1.0 / (1.0 + (-eta).exp())),
+        }
+    }
+}
 
 pub struct Instance {
     pub x: Vec<f64>,
@@ -83,16 +168,7 @@ impl Instance {
                     .zip(&effects)
                     .map(|(column, effect)| column[i] * effect)
                     .sum::<f64>();
-            match family {
-                Family::Gaussian => eta + normal(&mut random),
-                Family::Poisson | Family::NegativeBinomial(_) => {
-                    poisson(eta.min(14.0).exp(), &mut random)
-                }
-                Family::PoissonIdentity | Family::PoissonSqrt => {
-                    poisson((2.0 + eta).max(0.0), &mut random)
-                }
-                _ => f64::from(random.uniform() < 1.0 / (1.0 + (-eta).exp())),
-            }
+            family.draw(eta, &mut random)
         };
         let y = (0..rows).map(response).collect();
         Self { x: columns.concat(), y, weights, offset, family, columns: covariates + 1 }
@@ -107,15 +183,17 @@ impl Instance {
 
     pub fn spec(&self, penalty: impl Fn(f64) -> f64) -> Spec<'_> {
         let penalty = (0..=self.columns).map(|size| penalty(size as f64)).collect();
-        let dispersion = (self.family != Family::Gaussian).then_some(1.0);
+        let family = self.family.solver();
+        let dispersion = family.profile(&self.y, &self.weights).is_none().then_some(1.0);
         Spec {
             x: &self.x,
             y: &self.y,
             weights: &self.weights,
             offset: &self.offset,
-            family: self.family,
+            family,
             intercept: true,
             criterion: CriterionSpec { constant: 0.0, penalty, dispersion },
+            excluded: Vec::new(),
             together: Vec::new(),
             ties: Vec::new(),
             max_columns: self.columns,

@@ -7,11 +7,11 @@ mod stops;
 mod verify;
 
 use hglmfss::fit::{Candidate, Evaluator, NoFit};
-use hglmfss::model::{Family, Problem, Sign, Spec};
+use hglmfss::model::{Problem, Sign, Spec};
 use hglmfss::monitor::{Monitor, Stopped};
 use hglmfss::presolve::Presolved;
 use hglmfss::search::{Method, Options, Outcome, Solver, Start, Status, Wanted, Watched};
-use instance::{constrain, Instance};
+use instance::{constrain, Family, Instance, KNOWN_SHAPE};
 
 const CANONICAL: [Family; 3] = [Family::Gaussian, Family::Logit, Family::Poisson];
 
@@ -78,6 +78,7 @@ fn assert_exact(spec: &Spec, method: Method, seed: u64) {
     let is_unique = models.len() > 1
         && models[1].value > models[0].value + 1e-3
         && spec.sign_groups.is_empty()
+        && problem.shape.is_none()
         && (!problem.criterion.is_flat || problem.rules.is_empty());
     let runner_up = models.iter().find(|model| model.value > models[0].value + 1e-3);
     let near_miss = runner_up.map(|model| (model.selected.clone(), model.signs.clone()));
@@ -189,19 +190,15 @@ fn a_limit_on_the_size_needs_no_penalty() {
     }
 }
 
-const OTHERS: [Family; 6] = [
-    Family::LogBinomial,
-    Family::PoissonIdentity,
-    Family::PoissonSqrt,
-    Family::NegativeBinomial(2.5),
-    Family::Probit,
-    Family::Cloglog,
-];
+fn all_families() -> Vec<Family> {
+    KNOWN_SHAPE.into_iter().chain([Family::EstimatedTheta]).collect()
+}
 
 #[test]
-fn other_links_keep_the_optimum() {
-    for seed in seeds(120) {
-        let instance = Instance::new(seed, OTHERS[seed as usize % 6], 6, seed % 5 == 0);
+fn other_families_keep_the_optimum() {
+    let others = &all_families()[CANONICAL.len()..];
+    for seed in seeds(30 * others.len() as u64) {
+        let instance = Instance::new(seed, others[seed as usize % others.len()], 7, seed % 13 < 3);
         let mut spec = instance.spec(penalty(seed));
         if seed % 7 < 2 {
             constrain(&mut spec, seed, true);
@@ -212,11 +209,13 @@ fn other_links_keep_the_optimum() {
 
 #[test]
 fn the_conic_relaxation_keeps_the_optimum() {
-    let families = [&CANONICAL[..], &OTHERS[..4]].concat();
-    for seed in seeds(70) {
-        let instance = Instance::new(seed, families[seed as usize % 7], 6, seed % 5 == 0);
+    let mut families = all_families();
+    families.retain(|family| ![Family::Probit, Family::Cloglog].contains(family));
+    for seed in seeds(7 * families.len() as u64) {
+        let instance =
+            Instance::new(seed, families[seed as usize % families.len()], 6, seed % 5 == 0);
         let mut spec = instance.spec(penalty(seed));
-        if seed % 2 == 0 {
+        if seed % 7 < 3 {
             constrain(&mut spec, seed, true);
         }
         assert_exact(&spec, Method::Conic, seed);
@@ -225,10 +224,12 @@ fn the_conic_relaxation_keeps_the_optimum() {
 
 #[test]
 fn the_best_few_are_the_head_of_the_enumeration() {
-    for seed in seeds(45) {
-        let instance = Instance::new(seed, CANONICAL[seed as usize % 3], 9, false);
+    let families = all_families();
+    for seed in seeds(60) {
+        let instance = Instance::new(seed, families[seed as usize % families.len()], 8, false);
         let problem = Problem::new(&instance.spec(penalty(seed)), &Monitor::default()).unwrap();
-        let wanted = Wanted { count: 12, delta: if seed % 2 == 0 { 3.0 } else { f64::INFINITY } };
+        let wanted =
+            Wanted { count: 12, delta: if seed / 15 % 2 == 0 { 3.0 } else { f64::INFINITY } };
         let found =
             solve(&problem, &Options { wanted, ..Options::default() }, Start::default()).models;
         let all = enumerate(&problem, seed);

@@ -1,8 +1,8 @@
 //! A search that is stopped anywhere, and resumed, ends as an unbroken one does.
 
-use crate::instance::{constrain, Instance};
+use crate::instance::{constrain, Family, Instance};
 use crate::{seeds, solve, CANONICAL};
-use hglmfss::model::{Family, Problem, Spec};
+use hglmfss::model::{Problem, Spec};
 use hglmfss::monitor::{Monitor, Stopped};
 use hglmfss::presolve::Presolved;
 use hglmfss::search::{Method, Options, Outcome, Solver, Start, Status, Wanted};
@@ -50,10 +50,19 @@ fn assert_resumes_from_every_stop(spec: &Spec, options: &Options, seed: u64) -> 
 fn a_search_stopped_at_any_point_resumes_to_the_same_end() {
     let mut stops = 0;
     for seed in seeds(12) {
-        let family = if seed % 12 == 7 { Family::Probit } else { CANONICAL[seed as usize % 3] };
+        let family = match seed % 12 {
+            6 => Family::GammaInverse,
+            7 => Family::Probit,
+            10 => Family::EstimatedTheta,
+            _ => CANONICAL[seed as usize % 3],
+        };
         let method = if seed % 12 == 9 { Method::Conic } else { Method::Newton };
-        let mut instance =
-            Instance::new(seed, family, if method == Method::Conic { 4 } else { 7 }, seed % 4 == 2);
+        let mut instance = Instance::new(
+            seed,
+            family,
+            if matches!(seed % 12, 9 | 10) { 4 } else { 7 },
+            seed % 4 == 2,
+        );
         let rows = instance.y.len().min(40);
         instance.keep_rows(rows);
         if seed % 4 == 0 {

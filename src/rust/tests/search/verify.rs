@@ -1,7 +1,7 @@
 //! The check of a returned model finds each kind of flaw.
 
 use crate::instance::Instance;
-use crate::{solve, CANONICAL, OTHERS};
+use crate::{all_families, solve};
 use hglmfss::model::{Problem, Row, SignGroup, Spec, Tie};
 use hglmfss::monitor::Monitor;
 use hglmfss::search::{Options, Start};
@@ -9,7 +9,7 @@ use hglmfss::verify::{verify, Claim, Flaw};
 
 #[test]
 fn each_false_claim_is_found_in_every_family() {
-    for family in CANONICAL.into_iter().chain(OTHERS) {
+    for family in all_families() {
         let instance = Instance::new(5, family, 4, false);
         let mut spec = instance.spec(|_| 0.0);
         spec.indicator_rows.push(Row { terms: vec![(4, 1.0)], limit: 0.0 });
@@ -21,6 +21,7 @@ fn each_false_claim_is_found_in_every_family() {
             coefficients: beta,
             size: best.size,
             value: best.value,
+            theta: best.estimate.knot.map(|knot| knot.theta),
             max_columns: 3,
             least_deviance: 0.0,
         };
@@ -39,6 +40,7 @@ fn each_false_claim_is_found_in_every_family() {
             change(&mut stricter);
             assert_eq!(verify(&stricter, &claim).1, Some(Flaw::Infeasible), "{family:?}");
         };
+        breaks(&|spec| spec.excluded.push(1));
         breaks(&|spec| spec.together.push((3, 4)));
         breaks(&|spec| {
             spec.indicator_rows.push(Row { terms: vec![(1, 1.0), (2, 1.0)], limit: 1.0 })

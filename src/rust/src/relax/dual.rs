@@ -1,8 +1,17 @@
-//! Proves, through the dual of the likelihood, what a fit's quadratic model only suggests.
+//! The dual bound: what a fit's quadratic model suggests, proven through the likelihood's dual.
+//!
+//! The perspective bound on that model suggests multipliers `u`. For each `v` between 0 and `u`,
+//! [`Directions`] gives a dual value that is quadratic in `v`. Its conjugate `q` is a quadratic in
+//! the coefficients, and for multipliers in that box, every model has
+//!
+//! ```text
+//! loss + slope (size - forced)  >=  min over b of  q(b) + sum of (2 u b - u² b² / price).
+//! ```
 
+use super::fitted::Fitted;
 use super::perspective::Perspective;
+use super::probing::Probe;
 use super::quadratic::Quadratic;
-use super::refute::Shadow;
 use super::tableau::Tableau;
 use super::{Context, Verdict};
 use crate::fit::{Directions, Fit, Metric, Submodel};
@@ -14,20 +23,48 @@ use std::sync::Arc;
 
 /// How much of its room a row with a lighter weight is meant to ask for. A little more than all is
 /// best: shrinking every multiplier then costs less than lighter weights would.
-const TARGET_STRAIN: f64 = 1.2;
+const TARGET_RATIO: f64 = 1.2;
 
-pub struct Proof<'a> {
-    pub model: &'a Submodel,
-    pub fit: &'a Fit,
+/// The ratio, as a multiple of that, above which the weights are made lighter before they are
+/// used: if they are the fit's own, and if they are inherited.
+const TOLERATED_RATIOS: [f64; 2] = [1.1, 2.0];
+
+/// A unit is tried alone if the quadratic says that dropping it costs this many times the slack.
+const STRONG_UNIT: f64 = 1.3;
+
+pub struct DualBound<'a> {
+    model: &'a Submodel,
+    fit: &'a Fit,
+    /// The free coefficients after the fit's step.
+    beta: Vec<f64>,
     /// The gradient of each free coefficient in the model's coordinates, and the inverse Hessian
     /// times that.
-    pub gradients: Matrix,
-    pub solved: Matrix,
-    pub context: &'a Context<'a>,
-    pub forced: usize,
+    gradients: Matrix,
+    solved: Matrix,
+    context: &'a Context<'a>,
+    forced: usize,
 }
 
-impl Proof<'_> {
+impl<'a> DualBound<'a> {
+    /// For the free `columns` of a fit whose model has `forced` parameters besides.
+    pub fn new(
+        fitted: &'a Fitted,
+        columns: &[usize],
+        context: &'a Context<'a>,
+        forced: usize,
+    ) -> Self {
+        let gradients = fitted.gradients(columns);
+        let solved = fitted.fit.metric.hessian.solve_matrix(gradients.clone());
+        let beta = columns.iter().map(|&column| fitted.solution[column]).collect();
+        Self { model: &fitted.model, fit: &fitted.fit, beta, gradients, solved, context, forced }
+    }
+
+    /// The fit's quadratic model in those coefficients.
+    pub fn estimate(&self) -> Tableau {
+        let inverse = Matrix::product(self.gradients.view().transpose(), self.solved.view());
+        Tableau::new(self.fit.bound, &self.beta, |i, j| inverse[(i.max(j), i.min(j))])
+    }
+
     fn directions<'b>(
         &'b self,
         metric: &'b Metric,
@@ -38,7 +75,7 @@ impl Proof<'_> {
     }
 
     /// Follows a [`Tableau::mix`] of the free coefficients.
-    pub fn mix(&mut self, target: usize, source: usize, factor: f64) {
+    fn mix(&mut self, target: usize, source: usize, factor: f64) {
         for matrix in [&mut self.gradients, &mut self.solved] {
             let (source, target) = matrix.column_pair(source, target);
             axpy(target, factor, source);
@@ -46,16 +83,12 @@ impl Proof<'_> {
     }
 
     /// Forces in the units without which the loss is proven too large. Returns whether it did.
-    pub fn force_strong_units(
-        &self,
-        quadratic: &Quadratic,
-        node: &mut Node,
-    ) -> Result<bool, Stopped> {
+    fn force_strong_units(&self, quadratic: &Quadratic, node: &mut Node) -> Result<bool, Stopped> {
         let (plain, ceiling) = (&quadratic.plain, self.context.ceiling(node, self.forced, 0.0));
         let point = self.gradients.transposed_times(&self.fit.point);
         let (mut units, mut directions) = (Vec::new(), Vec::new());
         quadratic.span.each_clean_unit(self.context.problem, |unit, positions| {
-            if plain.drop_cost(positions) <= 1.3 * (ceiling - plain.value) {
+            if plain.drop_cost(positions) <= STRONG_UNIT * (ceiling - plain.value) {
                 return;
             }
             let block = Matrix::from_fn(positions.len(), positions.len(), |a, b| {
@@ -90,11 +123,11 @@ impl Proof<'_> {
     /// The `estimate` of the perspective bound, on a quadratic that is proven to lie below the loss.
     ///
     /// Rows that are nearly certain have little room, and under smaller weights they move less.
-    /// `relief` has what each weight is divided by, or is empty. It is left for the next node.
+    /// `damping` has what each weight is divided by, or is empty. It is left for the next node.
     fn proven_perspective(
         &self,
         estimate: &Perspective,
-        relief: &mut Arc<[f64]>,
+        damping: &mut Arc<[f64]>,
     ) -> Result<Option<Perspective>, Stopped> {
         let (monitor, limits) = (self.context.evaluator.monitor, estimate.multipliers());
         if limits.iter().all(|&limit| limit == 0.0) {
@@ -103,14 +136,14 @@ impl Proof<'_> {
         let data = self.model.data(&self.context.problem.design);
         for is_last in [false, true] {
             let mut lighter = None;
-            if !relief.is_empty() {
+            if !damping.is_empty() {
                 let weight = self
                     .fit
                     .metric
                     .weight
                     .iter()
-                    .zip(relief.iter())
-                    .map(|(weight, relief)| weight / relief);
+                    .zip(damping.iter())
+                    .map(|(weight, damping)| weight / damping);
                 let Some(metric) = self.fit.metric.reweighted(&data, weight.collect(), monitor)?
                 else {
                     break;
@@ -122,21 +155,19 @@ impl Proof<'_> {
                 .map_or((&self.solved, &self.fit.metric), |(solved, metric)| (solved, metric));
             let directions = self.directions(metric, &solved.all_padded())?;
             let reach = directions.reach(&limits);
-            let strain = directions.strain(&reach);
-            let needed: Vec<f64> = strain
+            let ratios = directions.ratio_test(&reach);
+            let needed: Vec<f64> = ratios
                 .iter()
                 .enumerate()
-                .map(|(i, strain)| {
-                    (strain * relief.get(i).unwrap_or(&1.0) / TARGET_STRAIN).max(1.0)
-                })
+                .map(|(i, ratio)| (ratio * damping.get(i).unwrap_or(&1.0) / TARGET_RATIO).max(1.0))
                 .collect();
-            let tolerated = TARGET_STRAIN * if relief.is_empty() { 1.1 } else { 2.0 };
-            *relief = if needed.iter().any(|&needed| needed > 1.0) {
+            let tolerated = TARGET_RATIO * TOLERATED_RATIOS[usize::from(!damping.is_empty())];
+            *damping = if needed.iter().any(|&needed| needed > 1.0) {
                 needed.into()
             } else {
                 Arc::default()
             };
-            if is_last || strain.iter().all(|&strain| strain <= tolerated) {
+            if is_last || ratios.iter().all(|&ratio| ratio <= tolerated) {
                 let Some(minorant) = directions.minorant(&reach, &estimate.gradient(), monitor)?
                 else {
                     break;
@@ -148,7 +179,7 @@ impl Proof<'_> {
                 return Ok(Some(estimate.boxed(tableau, minorant.shrink)));
             }
         }
-        *relief = Arc::default();
+        *damping = Arc::default();
         Ok(None)
     }
 
@@ -157,7 +188,7 @@ impl Proof<'_> {
         mut self,
         quadratic: &mut Quadratic,
         node: &mut Node,
-        relief: &mut Arc<[f64]>,
+        damping: &mut Arc<[f64]>,
     ) -> Result<Option<Verdict>, Stopped> {
         let (context, forced) = (self.context, self.forced);
         if self.force_strong_units(quadratic, node)? {
@@ -169,9 +200,9 @@ impl Proof<'_> {
             });
         estimate.ascend(&mut node.clone(), context, forced, 0);
         quadratic.slope = Some(estimate.slope());
-        let Some(bound) = self.proven_perspective(&estimate, relief)? else { return Ok(None) };
+        let Some(bound) = self.proven_perspective(&estimate, damping)? else { return Ok(None) };
         Ok(
-            match (Shadow { node: node.clone(), span: quadratic.span.clone(), bound })
+            match (Probe { node: node.clone(), span: quadratic.span.clone(), bound })
                 .tighten(context)
             {
                 None => Some(Verdict::Pruned),
@@ -179,5 +210,59 @@ impl Proof<'_> {
                     .then_some(Verdict::Tightened),
             },
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::span::Span;
+    use super::super::testing::{on_random_nodes, Case, KNOWN_SHAPE};
+    use super::*;
+    use crate::fit::Goal;
+    use crate::model::Rank;
+
+    fn assert_valid(case: &Case) -> bool {
+        let (context, mut node) = (&case.context, case.node.clone());
+        let (problem, span) = (context.problem, Span::new(&node, context).unwrap());
+        let forced = span.limit_sizes(&mut node, problem).unwrap();
+        let mut columns = problem.logic.columns_where(|unit| node.choices[unit] == Choice::In);
+        columns.extend(&span.basis);
+        let model =
+            Submodel::new(problem, columns, &[], Rank::Exact, context.evaluator.monitor).unwrap();
+        let fitted = Fitted::new(model, None, Goal::EXACT, &node, context).unwrap();
+        let mut dual = DualBound::new(&fitted, &span.basis, context, forced);
+        let quadratic = Quadratic {
+            plain: dual.estimate(),
+            span,
+            perspective: None,
+            slope: None,
+            pseudo_costs: Vec::new(),
+        };
+        let mut fixed = node.clone();
+        dual.force_strong_units(&quadratic, &mut fixed).unwrap();
+        case.assert_keeps(Some(&fixed));
+        let mut estimate = quadratic
+            .start_perspective(&node, context, forced, |a, b, factor| dual.mix(a, b, factor));
+        estimate.ascend(&mut node.clone(), context, forced, 0);
+        let Some(mut bound) = dual.proven_perspective(&estimate, &mut Arc::default()).unwrap()
+        else {
+            return false;
+        };
+        bound.ascend(&mut node, context, forced, 0);
+        case.assert_below(bound.value(), case.least(bound.slope(), forced, |_| true));
+        bound.value() > fitted.fit.bound + 0.5 * bound.slope()
+    }
+
+    #[test]
+    fn lies_below_brute_force_and_above_the_plain_bound_in_each_family() {
+        for family in &KNOWN_SHAPE[1..] {
+            println!("{family:?}");
+            on_random_nodes(
+                (&[*family], 40),
+                false,
+                |spec, seed| spec.together = vec![(1, 1 + seed as usize % 2)],
+                assert_valid,
+            );
+        }
     }
 }

@@ -1,11 +1,14 @@
 //! The mixed-integer conic program of a node: likelihood, indicators, big-M rows and sign variables.
 
-use super::{Affine, Cone, Program};
+use crate::conic::{Affine, Cone, Program};
 use crate::model::{Choice, Functional, Node, Problem, Sign};
 use std::ops::Range;
 
 /// The least and the greatest value that a coefficient can take. Either may be infinite.
 pub type Interval = (f64, f64);
+
+/// A program is scaled by the typical loss, but by no less than this.
+pub const LEAST_TYPICAL_LOSS: f64 = 1e-12;
 
 pub struct SelectionProgram {
     /// Its first variables are the coefficients, and its binary ones come next.
@@ -20,7 +23,8 @@ pub struct SelectionProgram {
 }
 
 impl SelectionProgram {
-    /// Minimises `loss / unit` plus the `costs` of the free units that are taken.
+    /// Minimises `loss / unit` plus the `costs` of the free units that are taken. `None` means
+    /// that the family has no conic form.
     pub fn new(
         problem: &Problem,
         node: &Node,
@@ -28,7 +32,7 @@ impl SelectionProgram {
         intervals: &[Interval],
         costs: &[f64],
         typical_loss: f64,
-    ) -> Self {
+    ) -> Option<Self> {
         let (design, rules) = (&problem.design, &problem.rules);
         let mut program = Program::with_variables(columns.len());
         let mut binary_if = |wanted: bool| wanted.then(|| program.new_variable().terms[0].0);
@@ -92,11 +96,16 @@ impl SelectionProgram {
             program.require(Cone::Nonnegative, [binary.times(-1.0).shifted(1.0), binary]);
         }
         program.require_rows(&rules.restricted(columns, &node.signs));
-        let data: Vec<&[f64]> = columns.iter().map(|&j| design.x.padded(j)).collect();
-        let per_loss = 1.0 / problem.criterion.loss_per_unit(typical_loss);
-        program.minimise_loss(&design.likelihood, &data, per_loss, typical_loss);
+        let likelihood = problem.likelihood(node.knot);
+        let eta = |i: usize| {
+            Affine::dense(columns.iter().map(|&j| design.x[(i, j)]), likelihood.offset[i])
+        };
+        let eta = (0..likelihood.rows).map(eta).collect();
+        let deviance =
+            likelihood.family.conic_deviance(&mut program, &likelihood, eta, typical_loss)?;
+        program.minimise(1.0 / problem.criterion.loss_per_unit(typical_loss), &deviance);
         node.free_units().for_each(|unit| program.minimise(costs[unit], &taken(unit)));
-        Self { program, binaries, indicators, linking_rows, is_fully_linked }
+        Some(Self { program, binaries, indicators, linking_rows, is_fully_linked })
     }
 }
 
@@ -121,6 +130,8 @@ pub enum ExportError {
     Unbounded,
     /// Parameters are counted by rank, which no sum of indicators states.
     RankDeficient,
+    /// The family has no conic form, or has a theta to estimate.
+    NotConic,
 }
 
 /// States the problem below `root`, with `penalty` for each parameter. Its objective is the
@@ -143,6 +154,7 @@ pub fn export(
     }
     let costs: Vec<f64> = (0..logic.units.len()).map(|unit| penalty * size(unit) as f64).collect();
     let selection = SelectionProgram::new(problem, root, &columns, intervals, &costs, typical_loss);
+    let selection = selection.filter(|_| problem.shape.is_none()).ok_or(ExportError::NotConic)?;
     if !selection.is_fully_linked {
         return Err(ExportError::Unbounded);
     }

@@ -7,6 +7,18 @@ use crate::monitor::{Monitor, Stopped};
 use crate::random::Random;
 use crate::tolerance::LOGIC;
 
+/// A walk restarts after this many moves, and this many more for each free unit.
+const RESTART: [usize; 2] = [100, 4];
+
+/// The tenure of a move is how long it may not be undone. It is drawn up to this after a restart.
+/// Otherwise it is drawn up to a share of the free units, of which at most so many count.
+const RESTART_TENURE: usize = 10;
+const UNITS_PER_TENURE: usize = 5;
+const MOST_TENURED_UNITS: usize = 100;
+
+/// A tabu move is allowed if it beats the best score by this share: the aspiration criterion.
+const ASPIRATION: f64 = 1e-9;
+
 /// A walk that switches one unit at a time, always by the best move that is not a recent one.
 struct Walk<'a> {
     problem: &'a Problem<'a>,
@@ -116,7 +128,7 @@ pub fn explore(
             break;
         }
         let best = found.first().map_or(f64::INFINITY, |(score, _)| *score);
-        if step > 0 && step % (100 + 4 * free.len()) == 0 {
+        if step > 0 && step % (RESTART[0] + RESTART[1] * free.len()) == 0 {
             // Starting afresh near the best model sheds rounding error and leaves a cycle.
             let best = found.first().map_or(start, |(_, model)| model);
             let Ok(fresh) = Walk::new(problem, expansion, best, monitor) else { break };
@@ -127,7 +139,7 @@ pub fn explore(
                     && (walk.sweep.selected[unit] || walk.sweep.preview(unit).1 > walk.sweep.size)
                 {
                     walk.switch(unit);
-                    frozen_until[unit] = step + 1 + random.below(10);
+                    frozen_until[unit] = step + 1 + random.below(RESTART_TENURE);
                 }
             }
             continue;
@@ -137,7 +149,7 @@ pub fn explore(
             let (preview, violation) = (walk.sweep.preview(unit), walk.added_violation(unit));
             let (score, is_idle) =
                 (walk.score(preview), preview.1 == walk.sweep.size && !walk.sweep.selected[unit]);
-            let is_record = score < best - 1e-9 * best.abs() && violation <= 0.0;
+            let is_record = score < best - ASPIRATION * best.abs() && violation <= 0.0;
             let is_open = (frozen_until[unit] <= step || is_record)
                 && !(is_idle && is_feasible)
                 && !score.is_nan();
@@ -147,7 +159,8 @@ pub fn explore(
             options.min_by(|a, b| (a.0 + 0.0).total_cmp(&(b.0 + 0.0)).then(a.1.total_cmp(&b.1)))
         {
             walk.switch(unit);
-            frozen_until[unit] = step + 2 + random.below(2 + free.len().min(100) / 5);
+            frozen_until[unit] =
+                step + 2 + random.below(2 + free.len().min(MOST_TENURED_UNITS) / UNITS_PER_TENURE);
         }
     }
     found.into_iter().map(|(_, model)| model).collect()

@@ -1,4 +1,10 @@
-//! A search below a node on its proven quadratic alone. It costs no pass over the rows.
+//! Probing: a search below a node on its proven quadratic alone, with no pass over the rows.
+//!
+//! The bound holds in the whole subtree. So a choice for a unit is ruled out if, below it,
+//!
+//! ```text
+//! the perspective bound at every leaf of a small tree  >  the largest loss that can matter there.
+//! ```
 
 use super::perspective::Perspective;
 use super::span::Span;
@@ -8,17 +14,23 @@ use crate::model::{Choice, Node};
 /// The most nodes to spend before the rows are read again.
 const BUDGET: usize = 200;
 
+/// The sweeps of ascent at each of them.
+const SWEEPS: usize = 2;
+
+/// Added to both rises of a unit, in parameters, before their product picks the branch.
+const LEAST_RISE: f64 = 0.05;
+
 /// A node with a bound that holds for its whole subtree.
 #[derive(Clone)]
-pub struct Shadow {
+pub struct Probe {
     pub node: Node,
     pub span: Span,
     pub bound: Perspective,
 }
 
-impl Shadow {
+impl Probe {
     /// Tightens the node until nothing more follows. Returns `None` if it is pruned, and otherwise
-    /// the unit to split on, if there is one, with its likelier choice.
+    /// the unit to branch on, if there is one, with its likelier choice.
     fn settle(&mut self, context: &Context) -> Option<Option<(usize, bool)>> {
         let Self { node, span, bound } = self;
         loop {
@@ -30,8 +42,8 @@ impl Shadow {
                 return Some(None);
             }
             let forced = span.limit_sizes(node, context.problem)?;
-            let slack = bound.ascend(node, context, forced, 2)?;
-            match bound.fix(slack, span, node, context) {
+            let slack = bound.ascend(node, context, forced, SWEEPS)?;
+            match bound.fix_by_reduced_costs(slack, span, node, context) {
                 Some(Verdict::Pruned) => return None,
                 Some(_) => continue,
                 None => {}
@@ -39,10 +51,10 @@ impl Shadow {
             let mut best: Option<(f64, usize, bool)> = None;
             span.each_clean_unit(context.problem, |unit, positions| {
                 let rises = bound.rises(positions);
-                let merit =
-                    (rises.dropped + 0.05 * bound.slope()) * (rises.kept + 0.05 * bound.slope());
-                if best.is_none_or(|(most, ..)| merit > most) {
-                    best = Some((merit, unit, rises.dropped > rises.kept));
+                let score = (rises.dropped + LEAST_RISE * bound.slope())
+                    * (rises.kept + LEAST_RISE * bound.slope());
+                if best.is_none_or(|(most, ..)| score > most) {
+                    best = Some((score, unit, rises.dropped > rises.kept));
                 }
             });
             return Some(best.map(|(_, unit, is_likely_in)| (unit, is_likely_in)));
@@ -85,5 +97,30 @@ impl Shadow {
             self.decide(unit, is_likely_in);
         }
         Some(self.node)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::least_squares::factorise;
+    use super::super::testing::{on_random_nodes, Family};
+    use super::*;
+
+    #[test]
+    fn no_model_within_the_cutoff_is_lost() {
+        on_random_nodes(
+            (&[Family::Gaussian], 200),
+            false,
+            |_, _| {},
+            |case| {
+                let (context, mut node) = (&case.context, case.node.clone());
+                let quadratic = factorise(&node, context).unwrap();
+                let forced = quadratic.span.limit_sizes(&mut node, context.problem).unwrap();
+                let bound = quadratic.start_perspective(&node, context, forced, |_, _, _| {});
+                case.assert_keeps(
+                    Probe { node, span: quadratic.span, bound }.tighten(context).as_ref(),
+                )
+            },
+        );
     }
 }

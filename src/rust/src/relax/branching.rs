@@ -1,47 +1,66 @@
-//! Where to split a node. On collinear data this matters as much as the bound does.
+//! Where to branch: by estimated gains, pseudo-costs and strong branching. On collinear data this
+//! matters as much as the bound does.
 
 use super::perspective::Perspective;
 use super::quadratic::Quadratic;
 use super::{Context, Verdict};
 use crate::model::{Branch, Choice, Node};
 
-/// Trial splits are worth their cost where the bound is this many parameters short of pruning.
+/// Strong branching is worth its cost where the bound is this many parameters short of pruning.
 const TRIAL_DISTANCE: f64 = 3.5;
 
 /// How many units are tried at that distance. The number grows with its square.
 const TRIALS: f64 = 6.0;
 
-/// A unit to split on.
+/// The most work for the trials at a node, each of which takes the cube of its size, and the sweeps
+/// of ascent in a trial.
+const TRIAL_WORK: f64 = 3e8;
+const TRIAL_SWEEPS: usize = 2;
+
+/// A score is the product of the gains in both children, each raised by this many parameters so
+/// that neither is zero: if they are estimated, and if they are tried.
+const ESTIMATED_FLOOR: f64 = 0.1;
+const TRIED_FLOOR: f64 = 0.05;
+
+/// The share of its plain cost that counts towards a unit's estimated gain from dropping it, and
+/// the share that is the score of a column in a dependency.
+const PLAIN_SHARE: f64 = 0.2;
+const DEPENDENT_SHARE: f64 = 0.3;
+
+/// The power of the tried gain from keeping a unit. That from dropping it counts in full.
+const KEPT_POWER: f64 = 0.6;
+
+/// A unit to branch on.
 #[derive(Clone, Copy)]
 struct Contender {
-    merit: f64,
+    score: f64,
     unit: usize,
     in_first: bool,
 }
 
-fn split_on_best(contenders: &[Contender], node: &Node) -> Verdict {
-    let best = contenders.iter().max_by(|a, b| a.merit.total_cmp(&b.merit));
-    let split = |best: &Contender| {
-        Verdict::Split(Branch::Unit { unit: best.unit, in_first: best.in_first })
+fn branch_on_best(contenders: &[Contender], node: &Node) -> Verdict {
+    let best = contenders.iter().max_by(|a, b| a.score.total_cmp(&b.score));
+    let branch = |best: &Contender| {
+        Verdict::Branch(Branch::Unit { unit: best.unit, in_first: best.in_first })
     };
-    best.map_or_else(|| Context::split_blindly(node), split)
+    best.map_or_else(|| Context::branch_on_first(node), branch)
 }
 
 impl Quadratic {
-    /// Each free unit, with `merit(cost, positions)` of what dropping it costs. A column in a
+    /// Each free unit, with `score(cost, positions)` of what dropping it costs. A column in a
     /// dependency has no positions, and only a contrast's cost to go by.
     fn contenders(
         &self,
         context: &Context,
         slope: f64,
-        merit: impl Fn(f64, &[usize]) -> f64,
+        score: impl Fn(f64, &[usize]) -> f64,
     ) -> Vec<Contender> {
         let (plain, span, logic) = (&self.plain, &self.span, &context.problem.logic);
         let mut contenders = Vec::with_capacity(plain.size());
         span.each_clean_unit(context.problem, |unit, positions| {
             let cost = plain.drop_cost(positions);
             contenders.push(Contender {
-                merit: merit(cost, positions),
+                score: score(cost, positions),
                 unit,
                 in_first: cost > slope * positions.len() as f64,
             });
@@ -56,7 +75,7 @@ impl Quadratic {
                 || contenders[clean..].iter().all(|other| other.unit != unit)
             {
                 contenders.push(Contender {
-                    merit: merit(cost, &[]) + 0.1 * slope,
+                    score: score(cost, &[]) + ESTIMATED_FLOOR * slope,
                     unit,
                     in_first: false,
                 });
@@ -65,16 +84,16 @@ impl Quadratic {
         contenders
     }
 
-    /// Splits on the unit that costs most to drop. Where the quadratic is an estimate, that is
+    /// Branches on the unit that costs most to drop. Where the quadratic is an estimate, that is
     /// also the unit whose removal it describes worst.
-    pub fn split_on_strongest(&self, node: &Node, context: &Context, forced: usize) -> Verdict {
+    pub fn branch_on_strongest(&self, node: &Node, context: &Context, forced: usize) -> Verdict {
         let slope = self.slope.unwrap_or_else(|| context.chord(node, forced));
-        split_on_best(&self.contenders(context, slope, |cost, _| cost), node)
+        branch_on_best(&self.contenders(context, slope, |cost, _| cost), node)
     }
 
     /// The slack left after a little ascent in the child where `unit` has `choice`. It is
     /// negative if that child is pruned, and `None` if rounding prevents a look.
-    fn try_child(
+    fn strong_branch(
         &self,
         node: &Node,
         context: &Context,
@@ -88,42 +107,48 @@ impl Quadratic {
         }
         child.follow(&node, context).then_some(())?;
         let forced = child.span.limit_sizes(&mut node, context.problem);
-        Some(forced.and_then(|forced| child.ascend(&mut node, context, forced, 2)).unwrap_or(-1.0))
+        Some(
+            forced
+                .and_then(|forced| child.ascend(&mut node, context, forced, TRIAL_SWEEPS))
+                .unwrap_or(-1.0),
+        )
     }
 
-    /// Splits an exact quadratic where `bound`, which is `slack` short of pruning, gains most in
-    /// both children. A trial split that prunes one of them decides its unit instead.
-    pub fn split_by_gain(
+    /// Branches an exact quadratic where `bound`, which is `slack` short of pruning, gains most in
+    /// both children. A trial that prunes one of them decides its unit instead.
+    pub fn branch_by_gain(
         &self,
         bound: &Perspective,
         slack: f64,
         node: &mut Node,
         context: &Context,
-        merits: &mut Vec<f32>,
+        pseudo_costs: &mut Vec<f32>,
     ) -> Verdict {
         let slope = bound.slope();
         let mut contenders = self.contenders(context, slope, |cost, positions| {
             if positions.is_empty() {
-                return 0.3 * cost;
+                return DEPENDENT_SHARE * cost;
             }
             let rises = bound.rises(positions);
-            (rises.dropped + 0.2 * cost + 0.1 * slope) * (rises.kept / slope + 0.1)
+            (rises.dropped + PLAIN_SHARE * cost + ESTIMATED_FLOOR * slope)
+                * (rises.kept / slope + ESTIMATED_FLOOR)
         });
         for contender in &mut contenders {
-            contender.merit *= merits.get(contender.unit).map_or(1.0, |&merit| f64::from(merit));
+            contender.score *=
+                pseudo_costs.get(contender.unit).map_or(1.0, |&score| f64::from(score));
         }
         let distance = slack / slope / TRIAL_DISTANCE;
         if distance > 1.0 && !bound.is_idle() {
-            contenders.sort_unstable_by(|a, b| b.merit.total_cmp(&a.merit));
+            contenders.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
             let wanted =
-                if merits.is_empty() { f64::INFINITY } else { TRIALS * distance * distance };
-            // Each trial takes a multiple of the cube of the size.
-            contenders
-                .truncate(wanted.min(3e8 / (self.plain.size() as f64).powi(3)).max(1.0) as usize);
-            merits.resize(node.choices.len(), f32::MAX);
+                if pseudo_costs.is_empty() { f64::INFINITY } else { TRIALS * distance * distance };
+            contenders.truncate(
+                wanted.min(TRIAL_WORK / (self.plain.size() as f64).powi(3)).max(1.0) as usize,
+            );
+            pseudo_costs.resize(node.choices.len(), f32::MAX);
             for contender in &mut contenders {
                 let [kept, dropped] = [Choice::In, Choice::Out].map(|choice| {
-                    self.try_child(node, context, contender.unit, choice).unwrap_or(slack)
+                    self.strong_branch(node, context, contender.unit, choice).unwrap_or(slack)
                 });
                 if kept < 0.0 || dropped < 0.0 {
                     node.choices[contender.unit] =
@@ -134,12 +159,12 @@ impl Quadratic {
                         Verdict::Tightened
                     };
                 }
-                let gain = |left: f64| ((slack - left) / slope).max(0.0) + 0.05;
-                (contender.merit, contender.in_first) =
-                    (gain(kept).powf(0.6) * gain(dropped), kept > dropped);
-                merits[contender.unit] = contender.merit as f32;
+                let gain = |left: f64| ((slack - left) / slope).max(0.0) + TRIED_FLOOR;
+                (contender.score, contender.in_first) =
+                    (gain(kept).powf(KEPT_POWER) * gain(dropped), kept > dropped);
+                pseudo_costs[contender.unit] = contender.score as f32;
             }
         }
-        split_on_best(&contenders, node)
+        branch_on_best(&contenders, node)
     }
 }

@@ -1,0 +1,87 @@
+# The negative binomial family, with a theta that is known or that each model estimates.
+
+theta_of <- function(family) get0(".Theta", environment(family$variance), inherits = FALSE)
+
+negative_binomial_constant <- function(y, weights, trials, family) {
+  theta <- theta_of(family)
+  ways <- -lbeta(theta, y + 1) - log(theta + y)
+  -2 * sum(weights * (ways - theta * log1p(y / theta) - ifelse(y > 0, y * log1p(theta / y), 0)))
+}
+
+known_theta_distribution <- list(
+  label = "MASS::negative.binomial(theta) (log)",
+  matches = function(family) startsWith(family$family, "Negative Binomial("),
+  links = c(log = "negative_binomial"),
+  parameter = function(family) as.double(theta_of(family)),
+  check_parameter = function(family) check_number(theta_of(family), "theta", 1e-8, 1e10),
+  stock = function(family) MASS::negative.binomial(theta_of(family)),
+  call = function(family) as.call(list(quote(MASS::negative.binomial), theta = as.double(theta_of(family)))),
+  check_response = function(y, family, name) check_counts(y, name),
+  constant = negative_binomial_constant
+)
+
+# What `family = "negbin"` stands for. It has no functions, as only a fitted model has a theta.
+negbin_family <- structure(list(family = "negbin", link = "log"), class = "family")
+
+# The solver's loss is measured from the saturated Poisson model.
+estimated_theta_distribution <- list(
+  label = "\"negbin\" (log)",
+  matches = function(family) family$family == "negbin",
+  links = c(log = "negative_binomial"),
+  has_unit_dispersion = TRUE,
+  has_theta = TRUE,
+  stock = function(family) negbin_family,
+  call = function(family) "negbin",
+  check_response = function(y, family, name) check_counts(y, name),
+  constant = function(...) poisson_constant(...),
+  fit_term = function(deviance, spec, fitted) {
+    deviance + distribution_of(fitted)$constant(spec$y, spec$weights, NULL, fitted) - spec$likelihood_constant
+  }
+)
+
+# The family of a model that has been fitted. `theta` is NULL unless it was estimated.
+family_at <- function(family, theta) {
+  if (is.null(theta)) family else if (is.finite(theta)) MASS::negative.binomial(theta) else poisson()
+}
+
+# The family that a fit or a fitted model has searched, or would search.
+family_of <- function(model) {
+  if (inherits(model, c("negbin", "hglm_fit")) && !is.null(model[["theta"]]) && model$family$link == "log") {
+    return(negbin_family)
+  }
+  family(model)
+}
+
+# What a fit of glm.nb() has besides. The error of theta is from its observed information.
+theta_parts <- function(theta, by_row, minus_twice) {
+  if (is.null(theta)) {
+    return(NULL)
+  }
+  y <- by_row$y
+  mu <- by_row$fitted.values
+  information <- trigamma(theta) - trigamma(theta + y) - mu / (theta * (theta + mu)) - (y - mu) / (theta + mu)^2
+  information <- sum((by_row$prior.weights * information)[is.finite(mu)])
+  list(theta = theta, SE.theta = if (isTRUE(information > 0)) information^-0.5 else NA_real_, twologlik = -minus_twice)
+}
+
+describe_theta <- function(fit) {
+  if (is.finite(fit$theta)) {
+    return(sprintf("Theta: %s, with the standard error %s.", format(fit$theta, digits = 4L), format(fit$SE.theta, digits = 3L)))
+  }
+  "Theta is infinite: the selected model is not overdispersed. poisson() fits it with one parameter fewer."
+}
+
+# From a call of glm(). glm.nb() passes `offset` on to glm.control() unless it is given a `control`.
+negbin_call <- function(call) {
+  if (!is.null(call$offset) && is.null(call$control)) call$control <- quote(glm.control())
+  call[names(call) != "family"]
+}
+
+# A `glm` at the estimated theta of `fit`, as glm.nb() would return it.
+as_negbin <- function(model, fit) {
+  model$call <- with_arguments(negbin_call(model$call), list(init.theta = signif(fit$theta, 10L), link = quote(log)))
+  model$call[[1L]] <- quote(MASS::glm.nb)
+  parts <- c("theta", "SE.theta", "twologlik", "aic")
+  model[parts] <- fit[parts]
+  structure(model, class = c("negbin", class(model)))
+}

@@ -1,0 +1,100 @@
+# The parts that a fit shares with a glm, computed from its estimate.
+
+# `model` is one of the solver's, with its `deviance`, its `size` and any `theta`.
+glm_parts <- function(problem, spec, estimate, model) {
+  searched <- problem$family
+  problem$family <- family_at(searched, model$theta)
+  minus_twice <- minus_twice_log_likelihood(model$deviance, spec, searched, problem$family)
+  by_row <- row_parts(problem, estimate$eta)
+  information <- information_parts(problem, estimate, by_row)
+  rows <- length(spec$y)
+  c(
+    list(coefficients = estimate$reported), by_row, information,
+    list(
+      family = problem$family, deviance = model$deviance,
+      aic = if (has_likelihood(searched)) minus_twice + 2 * (model$size + other_parameters(searched)) else NA_real_,
+      null.deviance = null_deviance(spec, problem), df.null = rows - problem$intercept,
+      df.residual = rows - information$rank, iter = NA_integer_, converged = TRUE
+    ),
+    theta_parts(model$theta, by_row, minus_twice)
+  )
+}
+
+row_parts <- function(problem, eta) {
+  family <- problem$family
+  names(eta) <- row.names(problem$frame)
+  mu <- mean_of(eta, family)
+  residuals <- problem$y - mu
+  weights <- problem$weights
+  distribution <- distribution_of(family)
+  if (!distribution$is_least_squares) {
+    # A mean on the edge of its range may lie a rounding error beyond it.
+    mu[mu < distribution$range[[1L]]] <- distribution$range[[1L]]
+    mu[mu > distribution$range[[2L]]] <- distribution$range[[2L]]
+    slope <- family$mu.eta(eta)
+    variance <- family$variance(mu)
+    variance[variance <= 0] <- 1e-12
+    residuals <- residuals / slope
+    weights <- weights * slope^2 / variance
+    faint <- which(abs(slope) <= .Machine$double.eps & abs(problem$y - mu) < 1e-10)
+    faint <- faint[problem$y[faint] %in% distribution$range]
+    weights[faint] <- problem$weights[faint] * distribution$tail_weight(eta[faint], family)
+    weights[is.infinite(eta)] <- 0
+    residuals[is.infinite(eta) | slope == 0] <- 0
+  }
+  with_names <- function(values) `names<-`(values, names(eta))
+  list(
+    residuals = with_names(residuals), fitted.values = mu, linear.predictors = eta,
+    weights = with_names(weights), prior.weights = with_names(problem$weights), y = with_names(problem$y)
+  )
+}
+
+# The rank, the unscaled covariance, the separation, and for a fit without restrictions, glm()'s `qr`.
+information_parts <- function(problem, estimate, by_row) {
+  x <- problem$x
+  columns <- estimate$columns
+  names <- colnames(x)[columns]
+  is_restricted <- !is.null(estimate$free)
+  is_plain <- !is_restricted && is.null(estimate$separation$divergent)
+  if (is_restricted) x <- x[, columns, drop = FALSE] %*% estimate$free
+  taken <- if (is_restricted) seq_len(ncol(x)) else columns
+  working <- estimate$eta - (problem$offset %||% 0) + by_row$residuals
+  parts <- list(x = x, columns = taken, root_weights = sqrt(by_row$weights), response = working)
+  if (is_plain && any(problem$weights == 0)) {
+    is_used <- problem$weights > 0
+    parts <- c(list(x = x[is_used, , drop = FALSE], columns = taken), take_each(parts[3:4], is_used))
+  }
+  qr <- checked(native_qr(c(parts, tolerance = if (is_plain) 0 else 1e-10)))
+  rank <- length(qr$kept)
+  covariance <- matrix(0, length(taken), length(taken))
+  if (rank > 0L) covariance[qr$kept, qr$kept] <- chol2inv(qr$qr, rank)
+  if (is_restricted) covariance <- estimate$free %*% tcrossprod(covariance, estimate$free)
+  dimnames(covariance) <- list(names, names)
+  parts <- list(rank = rank, cov.unscaled = covariance, separation = estimate$separation)
+  is_divergent <- names %in% estimate$separation$divergent
+  if (any(is_divergent)) {
+    # A generalised inverse is right for the predictions that stay finite.
+    parts$separation$covariance <- covariance
+    parts$cov.unscaled[is_divergent, ] <- parts$cov.unscaled[, is_divergent] <- NA
+    parts$rank <- length(taken)
+  }
+  if (is_plain) {
+    pivot <- c(columns[qr$kept], which(tabulate(columns[qr$kept], ncol(x)) == 0L))
+    parts$qr <- list(qr = qr$qr, rank = rank, qraux = qr$qraux, pivot = pivot, tol = 1e-11)
+    class(parts$qr) <- "qr"
+    parts$effects <- qr$effects
+  }
+  parts
+}
+
+null_deviance <- function(spec, problem) {
+  family <- problem$family
+  if (spec$intercept && !is.null(problem$offset)) {
+    spec$x <- spec$x[, 1L, drop = FALSE]
+    spec[c("family", "parameter")] <- family_spec(family)
+    return(fit_all_columns(spec)$models$deviance)
+  }
+  mu <- if (spec$intercept) sum(spec$weights * spec$y) / sum(spec$weights) else family$linkinv(spec$offset)
+  # Without an intercept, a predictor of 0 may be outside the link's domain.
+  suppressWarnings(sum(family$dev.resids(spec$y, rep_len(mu, length(spec$y)), spec$weights)))
+}
