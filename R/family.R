@@ -48,7 +48,7 @@ distribution_defaults <- list(
 distributions <- lapply(
   list(
     gaussian_distribution, binomial_distribution, poisson_distribution, gamma_distribution,
-    inverse_gaussian_distribution, known_theta_distribution, estimated_theta_distribution
+    inverse_gaussian_distribution, known_theta_distribution, estimated_theta_distribution, tweedie_distribution
   ),
   function(own) c(own, distribution_defaults[setdiff(names(distribution_defaults), names(own))])
 )

@@ -13,9 +13,14 @@
 #' | `inverse.gaussian` | 1/mu^2 | The same |
 #' | `MASS::negative.binomial(theta)` | log | Theta is known. |
 #' | `"negbin"`, or a [MASS::glm.nb()] fit | log | Each model has its own theta, and pays for it. |
+#' | `statmod::tweedie(power, 0)` | log | The power is from 1 to 2. Below 2, the response may be 0. |
 #'
 #' An estimated theta is proven best over all values. It is `Inf` if the model is not overdispersed,
 #' where `glm.nb()` stops short with a warning. The fit's `family` is then the Poisson.
+#'
+#' The Tweedie family has no likelihood here, so `AIC()` is `NA`, as for its `glm`. In each criterion,
+#' `-2 log L` is the deviance over the full model's Pearson dispersion, which counts as a parameter.
+#' These print as QAIC, QBIC and so on.
 #'
 #' Every mean must be in the family's range, also under a link that could leave it. A link whose loss
 #' is not convex, such as `gaussian("log")` or `Gamma("identity")`, cannot be proven and is refused.

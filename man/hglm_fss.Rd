@@ -98,11 +98,16 @@ and bound. Use it where you would use \code{\link[=step]{step()}}.
    \code{inverse.gaussian} \tab 1/mu^2 \tab The same \cr
    \code{MASS::negative.binomial(theta)} \tab log \tab Theta is known. \cr
    \code{"negbin"}, or a \code{\link[MASS:glm.nb]{MASS::glm.nb()}} fit \tab log \tab Each model has its own theta, and pays for it. \cr
+   \code{statmod::tweedie(power, 0)} \tab log \tab The power is from 1 to 2. Below 2, the response may be 0. \cr
 }
 
 
 An estimated theta is proven best over all values. It is \code{Inf} if the model is not overdispersed,
 where \code{glm.nb()} stops short with a warning. The fit's \code{family} is then the Poisson.
+
+The Tweedie family has no likelihood here, so \code{AIC()} is \code{NA}, as for its \code{glm}. In each criterion,
+\verb{-2 log L} is the deviance over the full model's Pearson dispersion, which counts as a parameter.
+These print as QAIC, QBIC and so on.
 
 Every mean must be in the family's range, also under a link that could leave it. A link whose loss
 is not convex, such as \code{gaussian("log")} or \code{Gamma("identity")}, cannot be proven and is refused.

@@ -13,6 +13,7 @@ mod poisson;
 mod shape;
 #[cfg(test)]
 mod tests;
+mod tweedie;
 
 pub use likelihood::{Likelihood, Observation, RowState};
 pub use shape::{Knot, Shape};
@@ -36,6 +37,7 @@ pub fn named(name: &str, parameter: Option<f64>) -> Option<Arc<dyn Family>> {
         "gamma_log" => Arc::new(gamma::Log),
         "gamma_inverse" => Arc::new(gamma::Inverse),
         "inverse_gaussian" => Arc::new(inverse_gaussian::Canonical),
+        "tweedie" => tweedie::with_power(parameter?),
         _ => return None,
     })
 }

@@ -59,6 +59,13 @@ pub fn row(family: Family, y: f64, eta: f64, barrier: f64) -> [f64; 3] {
             let mean = 1.0 / eta.sqrt();
             [0.5 * (y / mean - 1.0).powi(2) / y, 0.5 * (y - mean), 0.25 * mean.powi(3)]
         }
+        (Family::Tweedie(power), _) => {
+            let term = |factor: f64, rate: f64| {
+                let own = if factor == 0.0 { 0.0 } else { factor * (rate * eta).exp() };
+                [(own - if y > 0.0 { factor * y.powf(rate) } else { 0.0 }) / rate, own, rate * own]
+            };
+            plus(term(1.0, 2.0 - power), term(-y, 1.0 - power))
+        }
         (Family::EstimatedTheta, _) => unreachable!("each fit has a theta of its own"),
         (Family::NegativeBinomial(theta), _) => {
             let (up, down) = (softplus(eta - theta.ln()), mirrored(softplus(theta.ln() - eta)));

@@ -30,7 +30,7 @@ pub const KINDS: [Kind; 6] = [
 ];
 
 /// Their number shares no factor with that of the kinds, so each meets each.
-pub const FAMILIES: [Family; 17] = [
+pub const FAMILIES: [Family; 19] = [
     Family::Gaussian,
     Family::Logit,
     Family::Poisson,
@@ -48,6 +48,8 @@ pub const FAMILIES: [Family; 17] = [
     Family::GammaInverse,
     Family::InverseGaussian,
     Family::EstimatedTheta,
+    Family::Tweedie(1.2),
+    Family::Tweedie(1.7),
 ];
 
 /// `side * coefficient <= limit`.

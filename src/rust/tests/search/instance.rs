@@ -18,11 +18,12 @@ pub enum Family {
     GammaLog,
     GammaInverse,
     InverseGaussian,
+    Tweedie(f64),
     EstimatedTheta,
 }
 
 /// Every family with no theta to estimate. The Gaussian is first.
-pub const KNOWN_SHAPE: [Family; 12] = [
+pub const KNOWN_SHAPE: [Family; 14] = [
     Family::Gaussian,
     Family::Logit,
     Family::Poisson,
@@ -35,6 +36,8 @@ pub const KNOWN_SHAPE: [Family; 12] = [
     Family::GammaLog,
     Family::GammaInverse,
     Family::InverseGaussian,
+    Family::Tweedie(1.1),
+    Family::Tweedie(1.8),
 ];
 
 impl Family {
@@ -52,6 +55,7 @@ impl Family {
             Self::GammaLog => ("gamma_log", None),
             Self::GammaInverse => ("gamma_inverse", None),
             Self::InverseGaussian => ("inverse_gaussian", None),
+            Self::Tweedie(power) => ("tweedie", Some(power)),
             Self::EstimatedTheta => ("negative_binomial", None),
         };
         hglmfss::family::named(name, parameter).unwrap()
@@ -77,6 +81,7 @@ impl Family {
             Self::Gaussian => eta + normal(random),
             Self::Poisson | Self::NegativeBinomial(_) => poisson(eta.min(14.0).exp(), random),
             Self::PoissonIdentity | Self::PoissonSqrt => poisson((2.0 + eta).max(0.0), random),
+            Self::Tweedie(_) => poisson(eta.min(4.0).exp(), random) * noise(random),
             Self::GammaLog => 50.0 * eta.exp() * noise(random),
             Self::GammaInverse | Self::InverseGaussian => {
                 300.0 * noise(random) / (3.0 + eta).max(0.2)
