@@ -33,13 +33,13 @@ as_glm <- function(fit) {
   offset <- model.offset(frame)
   refit <- refit_by_glm(x, frame, offset, fit, fit$linear.predictors[is_used])
   if (!is.null(offset)) refit$null.deviance <- fit$null.deviance
-  call$start <- refit$start
-  refit$start <- NULL
+  call <- with_arguments(call, refit$extras)
+  refit$extras <- NULL
   model <- structure(
     c(refit, list(
       model = frame, na.action = attr(frame, "na.action"), call = call, formula = formula(terms),
       terms = terms, data = if (has_whole_terms(fit)) fit$data else frame, offset = offset,
-      control = glm.control(), method = "glm.fit", contrasts = attr(x, "contrasts"),
+      control = eval(call$control) %||% glm.control(), method = "glm.fit", contrasts = attr(x, "contrasts"),
       xlevels = .getXlevels(terms, frame)
     )),
     class = c("glm", "lm")
@@ -47,27 +47,28 @@ as_glm <- function(fit) {
   if (isTRUE(is.finite(fit[["theta"]]))) as_negbin(model, fit) else model
 }
 
-# glm()'s own start gives its numbers to the last digit. Ours is for where that start fails.
+# glm()'s own settings give its numbers to the last digit. Ours are for where they fail.
 refit_by_glm <- function(x, frame, offset, fit, eta) {
-  from <- function(start) {
-    or_null(glm.fit(
-      x, model.response(frame, "any"), model.weights(frame), start,
-      offset = offset, family = fit$family, intercept = any(fit$assign == 0L)
+  for (attempt in 1:3) {
+    extras <- list(control = if (attempt == 2L) patient_control(fit))
+    if (attempt == 3L) extras$start <- coefficients_for(x, eta - (offset %||% 0))
+    refit <- or_null(glm.fit(
+      x, model.response(frame, "any"), model.weights(frame), extras$start,
+      offset = offset, family = fit$family, control = as.list(eval(extras$control)), intercept = any(fit$assign == 0L)
     ))
-  }
-  refit <- from(NULL)
-  if (!is_same_fit(refit, fit)) {
-    start <- coefficients_for(x, eta - (offset %||% 0))
-    refit <- from(start)
-    if (!is_same_fit(refit, fit)) {
-      abort_no_glm(c(
-        "glm() does not reach the same fit. It may code the terms otherwise, fail on the edge of ",
-        "the link's range, or take a column with a large mean for a constant"
-      ))
+    if (is_same_fit(refit, fit)) {
+      return(c(refit, list(extras = extras)))
     }
-    refit$start <- start
   }
-  refit
+  abort_no_glm(c(
+    "glm() does not reach the same fit. It may code the terms otherwise, fail on the edge of ",
+    "the link's range, or take a column with a large mean for a constant"
+  ))
+}
+
+# glm() ends on a change that is small beside the deviance plus 0.1, which is too early if that is tiny.
+patient_control <- function(fit) {
+  call("glm.control", epsilon = signif(1e-10 * min(1, max(fit$deviance, 1e-100)), 1L), maxit = 100)
 }
 
 is_same_fit <- function(refit, fit) {

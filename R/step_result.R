@@ -30,7 +30,7 @@ with_search <- function(object, fit, start, caller) {
   best
 }
 
-# The selected model, from the fitter's own start if that reaches it.
+# The selected model, with the fitter's own start and tolerance if those reach it.
 refit_selected <- function(object, fit, caller) {
   attempt <- function(...) {
     warnings <- list()
@@ -47,7 +47,9 @@ refit_selected <- function(object, fit, caller) {
   tried <- attempt()
   if (!tried$agrees) check_can_hold(object, fit)
   if (!tried$agrees && inherits(object, "glm")) {
-    again <- attempt(start = start_at(fit), init.theta = if (isTRUE(is.finite(fit[["theta"]]))) fit$theta)
+    again <- attempt(control = patient_control(fit))
+    theta <- if (isTRUE(is.finite(fit[["theta"]]))) fit$theta
+    if (!again$agrees) again <- attempt(start = start_at(fit), init.theta = theta)
     if (again$agrees || inherits(tried$model, "error")) tried <- again
   }
   if (inherits(tried$model, "error")) {

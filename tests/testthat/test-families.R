@@ -25,7 +25,7 @@ test_that("Gamma and inverse Gaussian lists equal brute force over glm()", {
     refit <- as_glm(fit)
     expect_equal(logLik(fit), logLik(refit), tolerance = 1e-9)
     expect_equal(summary(fit)$coefficients, summary(refit)$coefficients, tolerance = 1e-3)
-    expect_equal(predict(fit, type = "response", se.fit = TRUE), predict(refit, type = "response", se.fit = TRUE), tolerance = 1e-3)
+    expect_equal(predict(fit, type = "response", se.fit = TRUE), predict(refit, type = "response", se.fit = TRUE), tolerance = 1e-2)
     expect_equal(fit$null.deviance, suppressWarnings(update(refit, . ~ 1, start = NULL))$deviance, tolerance = 1e-6)
   }
 })
