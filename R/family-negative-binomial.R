@@ -66,7 +66,7 @@ theta_parts <- function(theta, by_row, minus_twice) {
 
 describe_theta <- function(fit) {
   if (is.finite(fit$theta)) {
-    return(sprintf("Theta: %s, with the standard error %s.", format(fit$theta, digits = 4L), format(fit$SE.theta, digits = 3L)))
+    return(sprintf("Theta: %.4g, with the standard error %.3g.", fit$theta, fit$SE.theta))
   }
   "Theta is infinite: the selected model is not overdispersed. poisson() fits it with one parameter fewer."
 }

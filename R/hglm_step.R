@@ -78,7 +78,7 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
   ic <- ic %||% criterion_for(k, source, options$scale)
   settings <- check_settings(source$family, constraints, ic, "terms", TRUE, n_best, delta)
   if (options$scale > 0) {
-    if (inherits(object, "negbin")) abort_input("`scale` is a known dispersion, but glm.nb() estimates theta in its place.")
+    if (inherits(object, "negbin")) abort_input("`scale` is a known dispersion, but glm.nb() estimates theta.")
     settings$scale <- options$scale
   }
   problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)

@@ -40,7 +40,7 @@ check_positive <- function(y, family, name, with_zero = FALSE) {
     abort_input(
       "The response ", named(name), " has the value ", format(value), ", but the ", family$family, " family needs ",
       if (value > 0) "values from 1e-100 to 1e100" else "positive values", if (with_zero) " or 0", ". ",
-      if (value == 0) "For zeros among positive values, use statmod::tweedie(1.5, 0)." else "Correct it, or change `family`."
+      if (value == 0) "With zeros, use statmod::tweedie(1.5, 0)." else "Correct it, or change `family`."
     )
   }
 }

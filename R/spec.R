@@ -14,7 +14,9 @@ data_spec <- function(problem) {
   spec <- c(spec, family_spec(family, distribution))
   spec$likelihood_constant <- distribution$constant(spec$y, spec$weights, spec$trials, family)
   # The solver's tolerances are in this unit. It is below 1 only for tiny responses or weights.
-  if (!distribution$has_own_dispersion) spec$deviance_unit <- min(1, distribution$row_deviance(spec$y, spec$weights, family))
+  if (!distribution$has_own_dispersion) {
+    spec$deviance_unit <- min(1, distribution$row_deviance(spec$y, spec$weights, family))
+  }
   spec
 }
 

@@ -15,10 +15,11 @@ tight_fit <- function(x, y, family, weights = NULL, offset = NULL) {
   x <- sweep(x, 2L, sizes + (sizes == 0), `/`)
   qr <- qr(x, tol = 1e-9)
   x <- x[, qr$pivot[seq_len(qr$rank)], drop = FALSE]
-  # From coefficients, glm.fit() can halve a step that leaves the link's domain.
-  has_edge <- family$link %in% c("inverse", "1/mu^2") || family$link == "log" && family$family == "binomial"
-  start <- if (has_edge) qr.coef(qr(x), rep(family$linkfun(mean(y)), length(y)))
-  suppressWarnings(glm.fit(x, y, weights, start, offset = offset, family = family, control = list(epsilon = 1e-12, maxit = 100L)))
+  # In these families its own start can leave the link's domain, or overflow.
+  is_delicate <- family$link %in% c("inverse", "1/mu^2", "mu^0") || family$link == "log" && family$family == "binomial"
+  start <- if (is_delicate) qr.coef(qr(x), rep(family$linkfun(mean(y)), length(y)))
+  control <- list(epsilon = 1e-12, maxit = 100L)
+  suppressWarnings(glm.fit(x, y, weights, start, offset = offset, family = family, control = control))
 }
 
 criterion_of <- function(fit, ic) {

@@ -25,7 +25,7 @@ test_that("Gamma and inverse Gaussian lists equal brute force over glm()", {
     refit <- as_glm(fit)
     expect_equal(logLik(fit), logLik(refit), tolerance = 1e-9)
     expect_equal(summary(fit)$coefficients, summary(refit)$coefficients, tolerance = 1e-3)
-    expect_equal(predict(fit, type = "response", se.fit = TRUE), predict(refit, type = "response", se.fit = TRUE), tolerance = 1e-2)
+    expect_equal(predict(fit, NULL, "response", TRUE), predict(refit, NULL, "response", TRUE), tolerance = 1e-2)
     expect_equal(fit$null.deviance, suppressWarnings(update(refit, . ~ 1, start = NULL))$deviance, tolerance = 1e-6)
   }
 })
@@ -82,9 +82,13 @@ test_that("the dual bound makes free variables pay under every link", {
   set.seed(1)
   x <- matrix(runif(600 * 24, -1, 1), 600)
   share <- 0.3 + 0.1 * (x[, 1L] + x[, 2L])
-  families <- c(lapply(c("probit", "cloglog", "log"), binomial), lapply(c("identity", "sqrt"), poisson), positive_families)
-  for (family in families) {
-    y <- switch(family$family, binomial = rbinom(600, 1, share), poisson = rpois(600, 8 * share), rgamma(600, 9, 1 / share))
+  families <- c(lapply(c("probit", "cloglog", "log"), binomial), lapply(c("identity", "sqrt"), poisson))
+  for (family in c(families, positive_families)) {
+    y <- switch(family$family,
+      binomial = rbinom(600, 1, share),
+      poisson = rpois(600, 8 * share),
+      rgamma(600, 9, 1 / share)
+    )
     # The plain bound alone takes thousands of nodes.
     expect_lt(hglm_fss(x = x, y = y, family = family, control = hglm_control(1))$search$nodes, 100, label = family$link)
   }

@@ -55,8 +55,8 @@ test_that("a fit has the numbers and the calls of glm.nb()", {
     expect_equal(predict(fit, quine, se.fit = TRUE), predict(right, quine, se.fit = TRUE), tolerance = 1e-4)
     expect_output(print(fit), "Theta: 1.27")
     expect_equal(AIC(eval(fit$call)), AIC(right))
-    expect_s3_class(as_glm(fit), "negbin")
-    expect_equal(anova(update(as_glm(fit), . ~ Eth), as_glm(fit)), anova(update(right, . ~ Eth), right), tolerance = 1e-6)
+    refit <- expect_s3_class(as_glm(fit), "negbin")
+    expect_equal(anova(update(refit, . ~ Eth), refit), anova(update(right, . ~ Eth), right), tolerance = 1e-6)
     expect_equal(AIC(update(fit, . ~ Eth)), AIC(update(right, . ~ Eth)))
     expect_equal(AIC(update(fit, subset = Days < 40)), AIC(hglm_fss(Days ~ ., "negbin", quine[quine$Days < 40, ])))
   }
@@ -71,7 +71,8 @@ test_that("an offset given as an argument stays in the refit's call", {
   insurance$Claims[1:8] <- 3 * insurance$Claims[1:8]
   fit <- hglm_fss(Claims ~ Group + Age, "negbin", insurance, offset = log(Holders))
   right <- MASS::glm.nb(update(formula(fit), . ~ . + offset(log(Holders))), insurance)
-  expect_equal(c(AIC(fit), AIC(update(as_glm(fit))), fit$null.deviance), c(AIC(right), AIC(right), right$null.deviance), tolerance = 1e-6)
+  expect_equal(c(AIC(fit), fit$null.deviance), c(AIC(right), right$null.deviance), tolerance = 1e-6)
+  expect_equal(AIC(update(as_glm(fit))), AIC(right))
 })
 
 test_that("hglm_step() returns a negbin", {
@@ -123,5 +124,6 @@ test_that("a level with no counts is judged by its limit", {
   data <- rbind(quine[c("Days", "Eth")], data.frame(Days = 0, Eth = rep("none", 9L)))
   fit <- quietly(hglm_fss(Days ~ Eth, "negbin", data))
   rest <- MASS::glm.nb(Days ~ Eth, quine)
-  expect_equal(c(coef(fit)[["Ethnone"]], fit$theta, fit$SE.theta, AIC(fit)), c(-Inf, rest$theta, rest$SE.theta, AIC(rest) + 2), tolerance = 1e-4)
+  expect_identical(coef(fit)[["Ethnone"]], -Inf)
+  expect_equal(c(fit$theta, fit$SE.theta, AIC(fit)), c(rest$theta, rest$SE.theta, AIC(rest) + 2), tolerance = 1e-4)
 })

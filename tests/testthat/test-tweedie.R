@@ -12,10 +12,13 @@ test_that("the best models equal brute force over glm(), scaled by the full mode
     power <- c(1, 1.05, 1.5, 1.9, 2)[[seed %% 5L + 1L]]
     family <- statmod::tweedie(power, 0)
     data <- correlated_data(gaussian(), 4L, n = sample(60:140, 1L))
-    data <- transform(data, f = sample(letters[1:3], nrow(data), TRUE), w = runif(nrow(data), 0.2, 3), o = rnorm(nrow(data), sd = 0.2))
+    n <- nrow(data)
+    data <- transform(data, f = sample(letters[1:3], n, TRUE), w = runif(n, 0.2, 3), o = rnorm(n, sd = 0.2))
     data$y <- (claims(0.5 * data$x1 + 0.3 * (data$f == "b")) + 0.1 * (power == 2)) * 10^sample(-3:6, 1L)
     formula <- y ~ x1 + x2 + x3 + x4 + f
-    full <- quietly(glm(formula, family, data, w, offset = o, control = list(epsilon = 1e-18, maxit = 200L)))
+    # The dispersion moves with the coefficients to first order, so they need more steps than the deviance.
+    near <- fitted(glm(y ~ offset(o), family, data, w))
+    full <- quietly(glm(formula, family, data, w, mustart = near, offset = o, epsilon = 1e-16, maxit = 200L))
     dispersion <- sum(data$w * (data$y - fitted(full))^2 / fitted(full)^power) / full$df.residual
     ic <- c("AIC", "BIC", "QAIC")[[seed %% 3L + 1L]]
     scaled <- function(fit) fit$deviance / dispersion + (if (ic == "BIC") log(nrow(data)) else 2) * (fit$rank + 1)

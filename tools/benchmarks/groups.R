@@ -99,8 +99,9 @@ real_cases <- function(packages) {
 }
 
 groups$theta <- function() {
-  cases <- c(list(quine = list(formula = Days ~ .^4, data = MASS::quine)), real_cases(c(nmes2 = "AER", doctor2 = "AER")))
+  cases <- real_cases(c(nmes2 = "AER", doctor2 = "AER"))
   names(cases) <- sub("2$", "", names(cases))
+  cases$quine <- list(formula = Days ~ .^4, data = MASS::quine)
   for (p in c(20, 40, 60)) {
     for (theta in c(0.5, 3, Inf)) {
       data <- with_response(p, 1, function(mean) rnbinom(length(mean), size = theta, mu = mean))

@@ -25,7 +25,8 @@ impl Family for Log {
     /// The anchor is `log y`, or for a zero, the logarithm of the mean response. The extra is the
     /// larger of the two, and the weight takes in the factor before the exponentials.
     fn prepare(&self, likelihood: &mut Likelihood) {
-        let typical = likelihood.mean_response().ln();
+        let typical =
+            Some(likelihood.mean_response()).filter(|&mean| mean > 0.0).map_or(0.0, f64::ln);
         likelihood.set_anchors(|y| if y > 0.0 { y.ln() } else { typical });
         let Likelihood { prior, anchor, extra, .. } = likelihood;
         for ((prior, extra), anchor) in prior.iter_mut().zip(extra).zip(anchor) {

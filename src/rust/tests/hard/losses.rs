@@ -99,17 +99,23 @@ pub fn predictor_unit(data: &Instance) -> f64 {
     }
 }
 
-/// The least loss over theta at the predictor `eta`, less the Poisson's saturated one, and the
-/// family that has it. A grid is followed by a golden section.
+/// The loss at `theta` and the predictor `eta`, less the Poisson's saturated one. Far out it is the
+/// Poisson's to first order, as the logarithms of the Gamma function would cancel.
+pub fn theta_loss(y: &[f64], eta: &[f64], theta: f64) -> f64 {
+    let gap = |x: f64| libm::lgamma(x) - x * x.ln() + x;
+    let own = |(&y, &eta): (&f64, &f64)| match theta < 1e7 {
+        true => {
+            2.0 * (row(Family::NegativeBinomial(theta), y, eta, 0.0)[0] + gap(theta)
+                - gap(theta + y))
+        }
+        false => 2.0 * row(Family::Poisson, y, eta, 0.0)[0] + (y - (y - eta.exp()).powi(2)) / theta,
+    };
+    y.iter().zip(eta).map(own).sum()
+}
+
+/// The least of those, and the family that has it. A grid is followed by a golden section.
 pub fn best_theta(y: &[f64], eta: &[f64]) -> (f64, Family) {
-    let deviance = |family: Family| {
-        2.0 * y.iter().zip(eta).map(|(&y, &eta)| row(family, y, eta, 0.0)[0]).sum::<f64>()
-    };
-    let at = |log_theta: f64| {
-        let (theta, gap) = (log_theta.exp(), |x: f64| libm::lgamma(x) - x * x.ln() + x);
-        let saturated = y.iter().filter(|&&y| y > 0.0).map(|y| 2.0 * (gap(theta) - gap(theta + y)));
-        saturated.sum::<f64>() + deviance(Family::NegativeBinomial(theta))
-    };
+    let at = |log_theta: f64| theta_loss(y, eta, log_theta.exp());
     let grid = (-12..=4).map(|step| 3.0 * f64::from(step)).map(|own| (at(own), own));
     let centre = grid.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap().1;
     let (mut low, mut high, mut best) = (centre - 3.0, centre + 3.0, (at(centre), centre));
@@ -123,7 +129,7 @@ pub fn best_theta(y: &[f64], eta: &[f64]) -> (f64, Family) {
         }
         *(if is_above == is_better { &mut low } else { &mut high }) = other.1;
     }
-    match deviance(Family::Poisson) {
+    match at(f64::INFINITY) {
         limit if limit < best.0 + 1e-6 => (limit, Family::Poisson),
         _ => (best.0, Family::NegativeBinomial(best.1.exp())),
     }

@@ -47,7 +47,8 @@ fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
     let slack = 1e-9 * value.abs().min(f64::MAX);
     if let Some(best) = outcome.models.first() {
         let beta = &best.estimate.reported;
-        let attained = reference.value_of(beta, best.size);
+        let attained =
+            reference.value_of(beta, best.estimate.knot.map(|knot| knot.theta), best.size);
         let used: Vec<usize> = (0..beta.len()).filter(|&j| beta[j] != 0.0).collect();
         let is_undercharged = best.size < used.len() && reference.are_independent(&used);
         if is_undercharged || !hard.allows(beta) || (attained - value).abs() > ATTAINMENT + slack {

@@ -6,7 +6,7 @@
 
 use crate::double::{inner, Double};
 use crate::instance::Family;
-use crate::losses::{best_theta, fit_term, predictor_unit, row};
+use crate::losses::{best_theta, fit_term, predictor_unit, row, theta_loss};
 use crate::problems::Hard;
 use std::cell::Cell;
 
@@ -98,21 +98,23 @@ impl<'a> Reference<'a> {
         fit_term(&self.hard.data, deviance) + self.hard.penalty * size as f64
     }
 
-    /// The loss of `beta`, at its best theta if that is estimated.
-    fn loss(&self, beta: &[Double]) -> f64 {
-        let eta: Vec<f64> = self.predictor(beta).iter().map(|eta| eta.0).collect();
-        if self.hard.data.family != Family::EstimatedTheta {
-            return self.deviance(eta.into_iter(), 0.0);
-        }
-        let (loss, family) = best_theta(&self.hard.data.y, &eta);
+    fn rounded_predictor(&self, beta: &[Double]) -> Vec<f64> {
+        self.predictor(beta).iter().map(|eta| eta.0).collect()
+    }
+
+    /// Moves to the best theta for `beta`, and returns the loss there.
+    fn fit_theta(&self, beta: &[Double]) -> f64 {
+        let (loss, family) = best_theta(&self.hard.data.y, &self.rounded_predictor(beta));
         self.passes.set(self.passes.get() + 45);
         self.family.set(family);
         loss
     }
 
-    /// The criterion that `beta` attains, if it counts as `size` parameters.
-    pub fn value_of(&self, beta: &[f64], size: usize) -> f64 {
-        self.criterion(self.loss(&beta.iter().map(|&b| b.into()).collect::<Vec<_>>()), size)
+    /// The criterion that `beta` and any `theta` attain, if they count as `size` parameters.
+    pub fn value_of(&self, beta: &[f64], theta: Option<f64>, size: usize) -> f64 {
+        let eta = self.rounded_predictor(&beta.iter().map(|&b| b.into()).collect::<Vec<_>>());
+        let own = theta.map(|theta| theta_loss(&self.hard.data.y, &eta, theta));
+        self.criterion(own.unwrap_or_else(|| self.deviance(eta.into_iter(), 0.0)), size)
     }
 
     /// Newton's method on the `free` coefficients, from `beta`. Returns the deviance.
@@ -233,7 +235,7 @@ impl<'a> Reference<'a> {
             let mut last = f64::INFINITY;
             for _ in 0..30 {
                 self.descend(&free, &mut beta, 0.0);
-                deviance = self.loss(&beta);
+                deviance = self.fit_theta(&beta);
                 let gain = std::mem::replace(&mut last, deviance) - deviance;
                 if gain.is_nan()
                     || gain < 1e-7
