@@ -13,7 +13,7 @@
 #'
 #' @param fit A fit from [hglm_fss()] or [hglm()].
 #' @return An object of class `c("glm", "lm")`. An estimated theta makes it a `negbin` too, as from
-#'   [MASS::glm.nb()]. If that theta is infinite it is the Poisson `glm`, which has one parameter fewer.
+#'   [MASS::glm.nb()]. If that theta is infinite, its `family` is the Poisson.
 #' @export
 #' @examples
 #' as_glm(hglm_fss(mpg ~ ., data = mtcars))
@@ -44,7 +44,7 @@ as_glm <- function(fit) {
     )),
     class = c("glm", "lm")
   )
-  if (isTRUE(is.finite(fit[["theta"]]))) as_negbin(model, fit) else model
+  if (inherits(fit, "negbin")) as_negbin(model, fit) else model
 }
 
 # glm()'s own settings give its numbers to the last digit. Ours are for where they fail.

@@ -5,9 +5,11 @@ as_family <- function(family, env) {
     return(negbin_family)
   }
   if (is_string(family)) family <- get0(family, env, mode = "function") %||% family
-  if (is.function(family)) family <- with_input_errors(family(), "`family` could not be called: ")
+  if (is.function(family)) {
+    family <- with_input_errors(family(), "`family` could not be called. To estimate a theta, use \"negbin\": ")
+  }
   if (!inherits(family, "family")) {
-    abort_input("`family` must be a family, such as poisson(), its function or its name.")
+    abort_input("`family` must be a family, such as poisson(), its function or its name, or \"negbin\".")
   }
   family
 }
@@ -17,7 +19,7 @@ check_family <- function(family, env) {
   distribution <- if (is_string(family$family) && is_string(family$link)) distribution_of(family)
   if (is.null(distribution)) {
     abort_input(
-      "The family ", family$family, " is not supported. These are, with their links: ",
+      "This ", family$family, " family is not supported. These are, with their links: ",
       paste(vapply(distributions, `[[`, "", "label"), collapse = "; "), "."
     )
   }

@@ -35,7 +35,7 @@ coef_bounds <- function(fit, delta = 0, control = hglm_control()) {
   ranges <- checked(native_ranges(solver_spec(problem_of(fit)), settings))
   bounds <- cbind(lower = ranges$lower, upper = ranges$upper)
   rownames(bounds) <- names(fit$coefficients)
-  structure(bounds, deviance = if (is.null(fit[["theta"]])) ranges$deviance else NA_real_)
+  structure(bounds, deviance = if (inherits(fit, "negbin")) NA_real_ else ranges$deviance)
 }
 
 level_settings <- function(fit, control, delta) {

@@ -46,10 +46,7 @@ family_at <- function(family, theta) {
 
 # The family that a fit or a fitted model has searched, or would search.
 family_of <- function(model) {
-  if (inherits(model, c("negbin", "hglm_fit")) && !is.null(model[["theta"]]) && model$family$link == "log") {
-    return(negbin_family)
-  }
-  family(model)
+  if (inherits(model, "negbin") && model$family$link == "log") negbin_family else family(model)
 }
 
 # What a fit of glm.nb() has besides. The error of theta is from its observed information.
@@ -61,14 +58,14 @@ theta_parts <- function(theta, by_row, minus_twice) {
   mu <- by_row$fitted.values
   information <- trigamma(theta) - trigamma(theta + y) - mu / (theta * (theta + mu)) - (y - mu) / (theta + mu)^2
   information <- sum((by_row$prior.weights * information)[is.finite(mu)])
-  list(theta = theta, SE.theta = if (isTRUE(information > 0)) information^-0.5 else NA_real_, twologlik = -minus_twice)
+  list(theta = theta, SE.theta = if (isTRUE(information > 0)) information^-0.5 else Inf, twologlik = -minus_twice)
 }
 
 describe_theta <- function(fit) {
   if (is.finite(fit$theta)) {
     return(sprintf("Theta: %.4g, with the standard error %.3g.", fit$theta, fit$SE.theta))
   }
-  "Theta is infinite: the selected model is not overdispersed. poisson() fits it with one parameter fewer."
+  "Theta is infinite: the selected model is not overdispersed. The Poisson has the same fit with one parameter fewer."
 }
 
 # From a call of glm(). glm.nb() passes `offset` on to glm.control() unless it is given a `control`.
@@ -79,9 +76,17 @@ negbin_call <- function(call) {
 
 # A `glm` at the estimated theta of `fit`, as glm.nb() would return it.
 as_negbin <- function(model, fit) {
-  model$call <- with_arguments(negbin_call(model$call), list(init.theta = signif(fit$theta, 10L), link = quote(log)))
+  start <- if (is.finite(fit$theta)) signif(fit$theta, 10L)
+  model$call <- with_arguments(negbin_call(model$call), list(init.theta = start, link = quote(log)))
   model$call[[1L]] <- quote(MASS::glm.nb)
   parts <- c("theta", "SE.theta", "twologlik", "aic")
   model[parts] <- fit[parts]
   structure(model, class = c("negbin", class(model)))
+}
+
+# MASS cannot draw from an infinite theta.
+#' @export
+simulate.hglm_fit <- function(object, nsim = 1, seed = NULL, ...) {
+  class(object) <- setdiff(class(object), c("hglm_fit", if (identical(object[["theta"]], Inf)) "negbin"))
+  simulate(object, nsim, seed, ...)
 }

@@ -4,7 +4,7 @@ tweedie_power <- function(family) log2(family$variance(2))
 
 tweedie_distribution <- list(
   label = "statmod::tweedie(power, 0), for a power from 1 to 2 (log)",
-  matches = function(family) family$family == "Tweedie",
+  matches = function(family) family$family == "Tweedie" && startsWith(family$link, "mu^"),
   links = c("mu^0" = "tweedie"),
   nearest = "the log link, `link.power = 0`",
   is_scaled = TRUE,

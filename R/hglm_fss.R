@@ -116,7 +116,8 @@
 #'     coefficients and on the selection that hold with equality.
 #'   * `barred` and `chained`: the columns that contradictory ties keep out of every model, and the
 #'     large sets that ties join. See [collinearity].
-#'   * `theta`, `SE.theta` and `twologlik`, as from `glm.nb()`, if theta is estimated.
+#'   * `theta`, `SE.theta` and `twologlik`, as from `glm.nb()`, if theta is estimated. The fit then
+#'     has the class `negbin` too.
 #'   * `format_version`: the version of its layout. It is plain data, fit for [saveRDS()].
 #' @references Schwendinger, B., Schwendinger, F. and Vana-Gür, L. (2024). *Automated Model
 #'   Selection for Generalized Linear Models*. arXiv:2404.16560.

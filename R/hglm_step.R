@@ -170,7 +170,7 @@ data_for_scope <- function(object, frame, variables, caller) {
 criterion_for <- function(k, source, scale) {
   rows <- sum((model.weights(source$frame) %||% rep(1, nrow(source$frame))) > 0)
   if (k == 2) {
-    if (is_quasi(source$family)) "QAIC" else if (scale > 0 && is_least_squares(source$family)) k else "AIC"
+    if (is_quasi(source$family)) "QAIC" else if (scale > 0) k else "AIC"
   } else if (k == log(rows) && !is_quasi(source$family) && scale == 0 && NCOL(source$frame[[1L]]) == 1L) {
     "BIC"
   } else {

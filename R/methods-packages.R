@@ -66,6 +66,12 @@ S.hglm_fit <- function(object, ...) car::S(as_glm(object), ...)
 #' @exportS3Method effects::Effect
 Effect.hglm_fit <- function(focal.predictors, mod, ...) effects::Effect(focal.predictors, as_glm(mod), ...)
 
+# insight would read the data anew, and keep the rows that only a candidate lacks.
+#' @exportS3Method insight::get_data
+get_data.hglm_fit <- function(x, ...) {
+  if (is.null(why_no_glm(x))) insight::get_data(as_glm(x), ...) else selected_frame(x)
+}
+
 #' @exportS3Method insight::get_predicted
 get_predicted.hglm_fit <- function(x, ...) insight::get_predicted(as_glm(x), ...)
 

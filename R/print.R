@@ -28,7 +28,7 @@ remarks_on <- function(fit) {
   binding <- bind_each(fit$binding, fit$limiting)
   binding <- split(as.character(binding$column), factor(binding$constraint, unique(binding$constraint)))
   c(
-    sentence(!is.null(fit[["theta"]]), describe_theta(fit)),
+    sentence(inherits(fit, "negbin"), describe_theta(fit)),
     sentence(length(left) > 0L, "Left out: ", listed(left, last = ", "), "."),
     sentence(length(fit$aliased) > 0L, "Aliased with earlier columns: ", listed(fit$aliased, last = ", "), "."),
     vapply(fit$tied, function(set) paste0("Tied: ", listed(set, Inf, ", "), "."), ""),
@@ -82,7 +82,7 @@ summary.hglm_fit <- function(object, dispersion = NULL, correlation = FALSE, ...
   colnames(table) <- c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
   shared <- c(
     "call", "family", "deviance", "aic", "df.residual", "null.deviance", "df.null", "tied",
-    "binding", "cov.unscaled"
+    "binding", "cov.unscaled", if (inherits(fit, "negbin")) c("theta", "SE.theta", "twologlik")
   )
   structure(
     c(fit[shared], list(

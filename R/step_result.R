@@ -9,7 +9,12 @@ step_result <- function(object, fit, start, keep, caller) {
   first <- object
   if (length(object$residuals) != nrow(fit$model)) {
     columns <- fit$assign %in% c(0L, match(start, attr(fit$terms, "term.labels")))
-    first <- suppressWarnings(refit_like(object, fit, columns, caller))
+    # The model may have needed starting values.
+    own <- unname(replace(coef(object), is.na(coef(object)), 0))
+    first <- or_null(refit_like(object, fit, columns, caller)) %||% with_input_errors(
+      suppressWarnings(refit_like(object, fit, columns, caller, start = own)),
+      "The first model could not be fitted on the rows of the scope: "
+    )
   }
   best <- with_search(object, fit, list(terms = start, summary = step_summary(first, fit)), caller)
   if (!is.null(keep)) {
@@ -46,11 +51,10 @@ refit_selected <- function(object, fit, caller) {
   }
   tried <- attempt()
   if (!tried$agrees) check_can_hold(object, fit)
-  if (!tried$agrees && inherits(object, "glm")) {
-    again <- attempt(control = patient_control(fit))
-    theta <- if (isTRUE(is.finite(fit[["theta"]]))) fit$theta
-    if (!again$agrees) again <- attempt(start = start_at(fit), init.theta = theta)
+  for (arguments in if (!tried$agrees && inherits(object, "glm")) ways_to_converge(object, fit)) {
+    again <- do.call(attempt, arguments, quote = TRUE)
     if (again$agrees || inherits(tried$model, "error")) tried <- again
+    if (tried$agrees) break
   }
   if (inherits(tried$model, "error")) {
     abort_cannot_hold(object, fit, c(fitter_of(object), "() fails on it (", conditionMessage(tried$model), ")"))
@@ -66,6 +70,17 @@ refit_selected <- function(object, fit, caller) {
     )
   }
   tried$model
+}
+
+# Lists of arguments to try in turn. `start` is last, as it fits only these terms and so spoils update().
+ways_to_converge <- function(object, fit) {
+  by_row <- as.list(object$call)[given_among(object$call, c("mustart", "etastart"))]
+  patient <- list(control = patient_control(fit))
+  theta <- if (isTRUE(is.finite(fit[["theta"]]))) fit$theta
+  c(
+    list(patient), if (length(by_row) > 0L) list(by_row, c(by_row, patient)),
+    list(list(start = start_at(fit), init.theta = theta))
+  )
 }
 
 check_can_hold <- function(object, fit) {

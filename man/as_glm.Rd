@@ -11,7 +11,7 @@ as_glm(fit)
 }
 \value{
 An object of class \code{c("glm", "lm")}. An estimated theta makes it a \code{negbin} too, as from
-\code{\link[MASS:glm.nb]{MASS::glm.nb()}}. If that theta is infinite it is the Poisson \code{glm}, which has one parameter fewer.
+\code{\link[MASS:glm.nb]{MASS::glm.nb()}}. If that theta is infinite, its \code{family} is the Poisson.
 }
 \description{
 Fits the selected terms with \code{\link[=glm.fit]{glm.fit()}}, on the rows of positive weight that the search used.

@@ -80,7 +80,8 @@ columns at fault.
 coefficients and on the selection that hold with equality.
 \item \code{barred} and \code{chained}: the columns that contradictory ties keep out of every model, and the
 large sets that ties join. See \link{collinearity}.
-\item \code{theta}, \code{SE.theta} and \code{twologlik}, as from \code{glm.nb()}, if theta is estimated.
+\item \code{theta}, \code{SE.theta} and \code{twologlik}, as from \code{glm.nb()}, if theta is estimated. The fit then
+has the class \code{negbin} too.
 \item \code{format_version}: the version of its layout. It is plain data, fit for \code{\link[=saveRDS]{saveRDS()}}.
 }
 }

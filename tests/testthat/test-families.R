@@ -93,3 +93,14 @@ test_that("the dual bound makes free variables pay under every link", {
     expect_lt(hglm_fss(x = x, y = y, family = family, control = hglm_control(1))$search$nodes, 100, label = family$link)
   }
 })
+
+test_that("hglm_step() keeps a model that needed starting values", {
+  set.seed(8)
+  data <- data.frame(x = c(runif(60), 3), z = c(NA, rnorm(60)))
+  data$y <- c(rgamma(60, 1, exp(-3 * data$x[1:60])), 5)
+  expect_error(quietly(glm(y ~ x, Gamma(), data)), "starting values")
+  started <- quietly(glm(y ~ x, Gamma(), data, start = c(0.2, 0)))
+  best <- quietly(hglm_step(started, ~ x + z))
+  expect_equal(AIC(best), hglm_search(best)$search$objective)
+  expect_output(print(hglm_search(quietly(hglm_step(started, scale = 1)))), "-2 log L . 2 df: ")
+})

@@ -187,7 +187,7 @@ test_that("more than 2,000 columns are refused before they are built", {
 
 test_that("bad arguments are named", {
   fails <- function(pattern, ...) expect_input_error(hglm_fss(y ~ ., data = clean, ...), pattern)
-  fails("The family quasi is not supported.*negative.binomial", family = quasi())
+  fails("quasi family is not supported.*negative.binomial", family = quasi())
   fails("`family` must be a family", family = "normal")
   fails("`family` could not be called", family = MASS::negative.binomial)
   fails("`ic` must be a penalty per parameter, or \"AIC\"", ic = "DIC")

@@ -127,3 +127,16 @@ test_that("a level with no counts is judged by its limit", {
   expect_identical(coef(fit)[["Ethnone"]], -Inf)
   expect_equal(c(fit$theta, fit$SE.theta, AIC(fit)), c(rest$theta, rest$SE.theta, AIC(rest) + 2), tolerance = 1e-4)
 })
+
+test_that("a model in the Poisson limit is compared with others as a negative binomial", {
+  data <- data.frame(x = 1:30, y = round(exp(0.1 * 1:30)))
+  limit <- quietly(hglm_fss(y ~ x, "negbin", data))
+  null <- hglm_fss(y ~ 1, "negbin", data)
+  ratio <- AIC(MASS::glm.nb(y ~ 1, data)) - AIC(glm(y ~ x, poisson(), data))
+  expect_equal(anova(limit, null)[2L, "LR stat."], ratio)
+  expect_equal(MASS::dropterm(limit, test = "Chisq")["x", "LRT"], ratio)
+  expect_output(print(summary(as_glm(limit))), "Theta: +Inf")
+  expect_equal(simulate(limit, 2, 1), simulate(glm(y ~ x, poisson(), data), 2, 1))
+  expect_equal(simulate(null, 2, 1), simulate(MASS::glm.nb(y ~ 1, data), 2, 1))
+  expect_identical(summary(null)$theta, null$theta)
+})

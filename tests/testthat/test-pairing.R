@@ -84,3 +84,10 @@ test_that("what cannot be answered points to as_glm()", {
   merged <- glm(y ~ I(u + also) + v, binomial(), trial)
   expect_equal(car::deltaMethod(tied, "2 * v")$SE, car::deltaMethod(merged, "2 * v")$SE, tolerance = 1e-4)
 })
+
+test_that("insight sees the fitted rows, though only a candidate lacks the others", {
+  skip_if_not_installed("insight")
+  fit <- quietly(hglm_fss(mpg ~ wt + noise, data = transform(mtcars, noise = c(NA, NA, cos(1:30)))))
+  expect_false(acoef(fit)[["noise"]])
+  expect_equal(insight::get_response(fit), mtcars$mpg[-(1:2)], ignore_attr = TRUE)
+})
