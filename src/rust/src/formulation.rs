@@ -1,6 +1,7 @@
 //! The mixed-integer conic program of a node: likelihood, indicators, big-M rows and sign variables.
 
 use crate::conic::{Affine, Cone, Program};
+use crate::family::ConicForm;
 use crate::model::{Choice, Functional, Node, Problem, Sign};
 use std::ops::Range;
 
@@ -101,8 +102,13 @@ impl SelectionProgram {
             Affine::dense(columns.iter().map(|&j| design.x[(i, j)]), likelihood.offset[i])
         };
         let eta = (0..likelihood.rows).map(eta).collect();
-        let deviance =
-            likelihood.family.conic_deviance(&mut program, &likelihood, eta, typical_loss)?;
+        let form = ConicForm {
+            program: &mut program,
+            likelihood: &likelihood,
+            eta,
+            typical: typical_loss,
+        };
+        let deviance = likelihood.family.conic_deviance(form)?;
         program.minimise(1.0 / problem.criterion.loss_per_unit(typical_loss), &deviance);
         node.free_units().for_each(|unit| program.minimise(costs[unit], &taken(unit)));
         Some(Self { program, binaries, indicators, linking_rows, is_fully_linked })

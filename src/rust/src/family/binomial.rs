@@ -1,8 +1,8 @@
 //! The binomial family. `y` is the share of successes, and the prior weight is the trials.
 
 use super::jet::{at_least, at_most, choose, Jet};
-use super::{Check, Family, Likelihood, Observation, RowState};
-use crate::conic::{Affine, Program};
+use super::{Check, ConicForm, Family, Likelihood, Observation, RowState};
+use crate::conic::Affine;
 use crate::kernels::{exp_parts, ln, ln_1p, log1p_unit, mills_tail};
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
@@ -83,14 +83,8 @@ impl Family for Logit {
         towards_certainty(y)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| {
             let softplus = program.new_variable();
             program.shares_of_one(softplus.times(-1.0), eta.clone().plus(-1.0, &softplus));
             softplus.plus(-row.y, &eta).shifted(-row.anchor)
@@ -247,14 +241,8 @@ impl Family for Log {
         -f64::from(y == 0.0)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| {
             if row.y == 1.0 {
                 program.nonnegative(eta.times(-1.0));
                 return eta.times(-1.0);

@@ -1,8 +1,8 @@
 //! The Gamma family. Half a row's deviance is `t - 1 - log(t)`, where `t = y / mean`.
 
 use super::jet::Jet;
-use super::{Check, Family, Likelihood, Observation, Profile, RowState};
-use crate::conic::{Affine, Program};
+use super::{Check, ConicForm, Family, Likelihood, Observation, Profile, RowState};
+use crate::conic::Affine;
 use crate::kernels::stirling_error;
 
 /// As in R's `AIC()`, the shape `a` is the total weight over the deviance. Each unit of weight then
@@ -41,14 +41,8 @@ impl Family for Log {
         (row.anchor - 10.0, f64::INFINITY)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| {
             program.centred_exponential(eta.times(-1.0).shifted(row.anchor))
         })
     }
@@ -90,14 +84,8 @@ impl Family for Inverse {
         Some(-1.0)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| {
             eta.times(row.y).plus(-1.0, &program.logarithm(eta)).shifted(-1.0 - row.y.ln())
         })
     }

@@ -1,7 +1,7 @@
 //! The Gaussian family. Its dual is exact without the rooms of a [`RowState`].
 
-use super::{Check, Family, Likelihood, Observation, Profile, RowState};
-use crate::conic::{Affine, Program};
+use super::{Check, ConicForm, Family, Likelihood, Observation, Profile, RowState};
+use crate::conic::Affine;
 
 #[derive(Debug)]
 pub struct Identity;
@@ -26,13 +26,8 @@ impl Family for Identity {
         row.y
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        typical: f64,
-    ) -> Option<Affine> {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        let ConicForm { program, likelihood, eta, typical } = form;
         let residual = |(i, eta): (usize, Affine)| {
             eta.shifted(-likelihood.y[i]).times((likelihood.prior[i] / typical).sqrt())
         };

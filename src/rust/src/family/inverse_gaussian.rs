@@ -1,8 +1,8 @@
 //! The inverse Gaussian family with the link `1 / mean²`.
 
 use super::jet::{choose, Jet};
-use super::{Check, Family, Likelihood, Observation, Profile, RowState};
-use crate::conic::{Affine, Program};
+use super::{Check, ConicForm, Family, Likelihood, Observation, Profile, RowState};
+use crate::conic::Affine;
 
 /// The slope is `(y - mean) / 2`, and the curvature `mean³ / 4` is convex in that.
 #[derive(Debug)]
@@ -42,14 +42,8 @@ impl Family for Canonical {
         Some(-1.0)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| {
             eta.times(0.5 * row.y).plus(-1.0, &program.square_root(eta)).shifted(row.anchor)
         })
     }

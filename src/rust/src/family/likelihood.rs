@@ -204,16 +204,27 @@ impl Likelihood {
             |eta, row| jet(eta, row).times(row.prior).parts(),
         )
     }
+}
 
-    /// The conic deviance of a sum over rows, from half of that of a row of weight 1.
-    pub(super) fn each_cone(
-        &self,
-        program: &mut Program,
-        eta: Vec<Affine>,
+/// A program to which a deviance is to be added.
+pub struct ConicForm<'a> {
+    pub program: &'a mut Program,
+    pub likelihood: &'a Likelihood,
+    /// Each row's predictor, in the program's variables.
+    pub eta: Vec<Affine>,
+    /// About the size of the deviance.
+    pub typical: f64,
+}
+
+impl ConicForm<'_> {
+    /// The deviance of a sum over rows, from half of that of a row of weight 1.
+    pub(super) fn each_row(
+        self,
         row: impl Fn(&mut Program, Affine, Observation) -> Affine,
     ) -> Option<Affine> {
+        let Self { program, likelihood, eta, .. } = self;
         let add = |sum: Affine, (i, eta): (usize, Affine)| {
-            sum.plus(2.0 * self.prior[i], &row(program, eta, self.row(i)))
+            sum.plus(2.0 * likelihood.prior[i], &row(program, eta, likelihood.row(i)))
         };
         Some(eta.into_iter().enumerate().fold(Affine::default(), add))
     }

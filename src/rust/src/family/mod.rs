@@ -15,10 +15,10 @@ mod shape;
 mod tests;
 mod tweedie;
 
-pub use likelihood::{Likelihood, Observation, RowState};
+pub use likelihood::{ConicForm, Likelihood, Observation, RowState};
 pub use shape::{Knot, Shape};
 
-use crate::conic::{Affine, Program};
+use crate::conic::Affine;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -85,15 +85,8 @@ pub trait Family: Debug + Send + Sync {
 
     // The conic form.
 
-    /// The deviance, in new variables and cones of `program`, or `None` if it has no such form.
-    /// `typical` is about its size.
-    fn conic_deviance(
-        &self,
-        _program: &mut Program,
-        _likelihood: &Likelihood,
-        _eta: Vec<Affine>,
-        _typical: f64,
-    ) -> Option<Affine> {
+    /// The deviance, in new variables and cones of a program, or `None` if it has no such form.
+    fn conic_deviance(&self, _form: ConicForm) -> Option<Affine> {
         None
     }
 

@@ -3,10 +3,13 @@
 use super::binomial::{checked_softplus, Logit};
 use super::jet::{at_least, at_most, choose};
 use super::poisson::{self, checked_count};
-use super::{Check, Family, Knot, Likelihood, Observation, RowState, Shape};
-use crate::conic::{Affine, Program};
+use super::{Check, ConicForm, Family, Knot, Likelihood, Observation, RowState, Shape};
+use crate::conic::Affine;
 use crate::kernels::{dot, exp_parts, ln, ln_1p, stirling_error, vectorised};
 use std::sync::Arc;
+
+/// Within this of 0, `x - log(1 + x)` is taken from its series.
+const SERIES_RANGE: f64 = 1e-3;
 
 /// With `None`, theta is estimated. Infinity gives the Poisson limit.
 pub fn with_theta(theta: Option<f64>) -> Arc<dyn Family> {
@@ -55,14 +58,8 @@ impl Family for Log {
         -f64::from(y == 0.0)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        typical: f64,
-    ) -> Option<Affine> {
-        Logit.conic_deviance(program, likelihood, eta, typical)
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        Logit.conic_deviance(form)
     }
 
     fn shape(&self, y: &[f64], weights: &[f64], offset: &[f64]) -> Option<Box<dyn Shape>> {
@@ -142,7 +139,7 @@ impl Shape for Counts {
                     let x = (count - mean) / (1.0 + mean);
                     let series = x * x * (0.5 - x * (1.0 / 3.0 - x * (0.25 - 0.2 * x)));
                     let whole = x - ln((1.0 + count) / (1.0 + mean)) + at_least(eta - within, 0.0);
-                    *part = choose(x.abs() < 1e-3, series, whole);
+                    *part = choose(x.abs() < SERIES_RANGE, series, whole);
                 }
             },
         );

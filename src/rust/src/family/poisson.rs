@@ -1,7 +1,7 @@
 //! The Poisson family. Each loss is centred at the count, so that billions lose no digits.
 
 use super::jet::{at_least, at_most, choose, Jet};
-use super::{Check, Family, Likelihood, Observation, RowState};
+use super::{Check, ConicForm, Family, Likelihood, Observation, RowState};
 use crate::conic::{Affine, Program};
 use crate::kernels::exp_parts;
 
@@ -71,14 +71,8 @@ impl Family for Log {
         -f64::from(y == 0.0)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| match row.y > 0.0 {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| match row.y > 0.0 {
             true => program.centred_exponential(eta.shifted(-row.anchor)).times(row.y),
             false => program.exponential(eta),
         })
@@ -116,14 +110,8 @@ impl Family for Identity {
         y > 0.0
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| conic_root(program, eta, row.y, 1.0))
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| conic_root(program, eta, row.y, 1.0))
     }
 
     fn checked_loss(&self, row: &Check) -> f64 {
@@ -167,14 +155,8 @@ impl Family for Sqrt {
         y > 0.0
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| conic_root(program, eta, row.y, 2.0))
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| conic_root(program, eta, row.y, 2.0))
     }
 
     fn checked_loss(&self, row: &Check) -> f64 {

@@ -1,8 +1,8 @@
 //! The Tweedie family with the log link, and the variance `mean^power` for a power from 1 to 2.
 
 use super::jet::{choose, Jet};
-use super::{gamma, poisson, Check, Family, Likelihood, Observation, RowState};
-use crate::conic::{Affine, Program};
+use super::{gamma, poisson, Check, ConicForm, Family, Likelihood, Observation, RowState};
+use crate::conic::Affine;
 use std::sync::Arc;
 
 pub fn with_power(power: f64) -> Arc<dyn Family> {
@@ -61,14 +61,8 @@ impl Family for Log {
         -f64::from(y == 0.0)
     }
 
-    fn conic_deviance(
-        &self,
-        program: &mut Program,
-        likelihood: &Likelihood,
-        eta: Vec<Affine>,
-        _: f64,
-    ) -> Option<Affine> {
-        likelihood.each_cone(program, eta, |program, eta, row| {
+    fn conic_deviance(&self, form: ConicForm) -> Option<Affine> {
+        form.each_row(|program, eta, row| {
             let gap = eta.shifted(-row.anchor);
             if row.y == 0.0 {
                 return program.exponential(gap.times(self.rising)).times(1.0 / self.rising);

@@ -4,6 +4,7 @@ mod certainty;
 mod dual;
 mod evaluate;
 mod expansion;
+mod line_search;
 mod newton;
 mod precise;
 mod profile;

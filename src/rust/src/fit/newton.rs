@@ -1,6 +1,7 @@
 //! Newton's method under linear constraints, stopping on a dual value where there is one.
 
 use super::certainty::Certainty;
+use super::line_search::Line;
 use super::submodel::{inner_products, predictor};
 use super::{Metric, Submodel};
 use crate::family::{Likelihood, RowState};
@@ -85,16 +86,6 @@ const START_MARGIN: f64 = 5.0;
 /// The shares of each row's own starting predictor by which a start tries to stay off a pole.
 const CLEARANCES: [f64; 4] = [1e-1, 1e-3, 1e-5, 1e-7];
 
-/// A step is accepted if it gains this share of what its slope promises: Armijo's rule.
-const SUFFICIENT_DECREASE: f64 = 1e-4;
-
-/// After a step has failed, the next moves no predictor of an exponential by more than this.
-const LONGEST_MOVE: f64 = 20.0;
-
-/// A step that gains this many times what was predicted is doubled, up to so many times.
-const UNDERSHOOT: f64 = 1.2;
-const MOST_DOUBLINGS: i32 = 12;
-
 /// The factorised Hessian, and what makes a step solved with it inexact.
 struct Hessian {
     matrix: Matrix,
@@ -104,9 +95,9 @@ struct Hessian {
     inflation: f64,
 }
 
-struct Newton<'a> {
+pub(super) struct Newton<'a> {
     problem: &'a Problem<'a>,
-    likelihood: &'a Likelihood,
+    pub likelihood: &'a Likelihood,
     model: &'a Submodel,
     data: Vec<&'a [f64]>,
     monitor: &'a Monitor,
@@ -315,7 +306,7 @@ impl Newton<'_> {
         ))
     }
 
-    fn objective(&self, point: &[f64], eta: &[f64], state: &mut RowState) -> f64 {
+    pub fn objective(&self, point: &[f64], eta: &[f64], state: &mut RowState) -> f64 {
         self.likelihood.evaluate(eta, state) + 2.0 * dot(&self.model.tilt, point)
     }
 
@@ -390,62 +381,5 @@ impl Newton<'_> {
             is_feasible = true;
         }
         Err(NoFit::Unstable)
-    }
-}
-
-/// The points along a Newton step.
-struct Line<'a> {
-    newton: &'a Newton<'a>,
-    point: &'a [f64],
-    eta: &'a [f64],
-    metric: &'a Metric,
-}
-
-/// The objective, the coordinates and the linear predictor.
-type Trial = (f64, Vec<f64>, Vec<f64>);
-
-impl Line<'_> {
-    fn at(&self, length: f64, state: &mut RowState) -> Trial {
-        let (mut point, mut eta) = (self.point.to_vec(), self.eta.to_vec());
-        axpy(&mut point, length, &self.metric.step);
-        axpy(&mut eta, length, &self.metric.moved);
-        (self.newton.objective(&point, &eta, state), point, eta)
-    }
-
-    /// A point that improves enough on `loss`, where the full step promises `gain`. `unit` is the
-    /// loss that a unit of the criterion is worth, and `noise` its rounding error.
-    fn search(
-        &self,
-        loss: f64,
-        slope: f64,
-        gain: f64,
-        (unit, noise): (f64, f64),
-        may_overstep: bool,
-        state: &mut RowState,
-    ) -> Result<Trial, NoFit> {
-        let (mut length, mut trial) = (1.0, self.at(1.0, state));
-        let blur = 100.0 * (CONVERGENCE * unit + noise);
-        while trial.0.is_nan() || trial.0 > loss - SUFFICIENT_DECREASE * length * slope + blur {
-            let reach = self.metric.moved.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
-            let is_exponential = self.newton.likelihood.family.domain_sign().is_none();
-            length = (0.5 * length).min(if is_exponential { LONGEST_MOVE / reach } else { 1.0 });
-            if length * reach < 30.0 * ROUNDING || !reach.is_finite() {
-                return Err(NoFit::Unstable);
-            }
-            trial = self.at(length, state);
-        }
-        // In an exponential tail each full step gains only a fixed share.
-        if length == 1.0 && may_overstep && loss - trial.0 > UNDERSHOOT * gain + 10.0 * noise {
-            let mut spare = RowState::default();
-            for doublings in 1..=MOST_DOUBLINGS {
-                let further = self.at(2.0_f64.powi(doublings), &mut spare);
-                if further.0.is_nan() || further.0 >= trial.0 - noise - 0.01 * CONVERGENCE * unit {
-                    break;
-                }
-                trial = further;
-                std::mem::swap(state, &mut spare);
-            }
-        }
-        Ok(trial)
     }
 }

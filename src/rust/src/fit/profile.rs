@@ -17,6 +17,18 @@ const MOST_FITS: usize = 600;
 /// A fit that only serves the proof is exact to this share of its distance from the best.
 const ROUGHNESS: f64 = 0.02;
 
+/// The longest step of the local search, and the least one beyond the smallest theta so far.
+const LONGEST_STEP: f64 = 2.0;
+const LEAST_OUTWARD_STEP: f64 = 1.0;
+
+/// An interval is split at this share from its better end, if that is this much nearer to the best
+/// loss than the other. So intervals shrink towards a minimum.
+const NEAR_SPLIT: f64 = 0.25;
+const LOPSIDED: f64 = 0.05;
+
+/// From a place below this, the next larger theta is infinity.
+const NEAR_LIMIT: f64 = 0.5;
+
 /// How far to search for a model's theta.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Effort {
@@ -124,7 +136,7 @@ impl<'a> Profiler<'a> {
                 curvature if curvature > 0.0 => -slope / curvature,
                 _ => -slope.signum(),
             };
-            let next = match (place + step.clamp(-2.0, 2.0)).max(0.0) {
+            let next = match (place + step.clamp(-LONGEST_STEP, LONGEST_STEP)).max(0.0) {
                 next if (low < next && next < high) || next == place => next,
                 _ => 0.5 * (low.max(0.0) + high),
             };
@@ -172,12 +184,15 @@ impl<'a> Profiler<'a> {
             at.and_then(|at| self.points.get(at)).map(|point| (point.place, point.loss - best.loss))
         };
         match (end(index.checked_sub(1)), end(Some(index))) {
-            (Some((place, rise)), None) => (0.25 * place * f64::from(place > 0.5), rise),
-            (None, Some((place, rise))) => (place + (place - best.place).max(1.0), rise),
+            (Some((place, rise)), None) => {
+                (NEAR_SPLIT * place * f64::from(place > NEAR_LIMIT), rise)
+            }
+            (None, Some((place, rise))) => {
+                (place + (place - best.place).max(LEAST_OUTWARD_STEP), rise)
+            }
             (Some(left), Some(right)) => {
                 let (near, far) = if left.1 < right.1 { (left, right) } else { (right, left) };
-                // Intervals must shrink towards a minimum.
-                let share = if near.1 < 0.05 * far.1 { 0.25 } else { 0.5 };
+                let share = if near.1 < LOPSIDED * far.1 { NEAR_SPLIT } else { 0.5 };
                 (near.0 + share * (far.0 - near.0), near.1.max(share * share * far.1))
             }
             (None, None) => (best.place, 0.0),

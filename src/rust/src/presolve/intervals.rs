@@ -12,6 +12,15 @@ use rayon::prelude::*;
 /// How far beyond the level a range aims to end. Any amount gives a valid one.
 const OVERSHOOT: f64 = 1e-7;
 
+/// A range has this many fits. The first few go by a guess, which at most multiplies the distance
+/// by this much, and the others bisect.
+const MOST_FITS: usize = 80;
+const GUESSED_FITS: usize = 12;
+const LARGEST_STRETCH: f64 = 10.0;
+
+/// An end is infinite if the loss is still within the level at this multiple of the first guess.
+const FARTHEST: f64 = 1e4;
+
 const UNBOUNDED: Interval = (f64::NEG_INFINITY, f64::INFINITY);
 const EMPTY: Interval = (f64::INFINITY, f64::NEG_INFINITY);
 
@@ -41,11 +50,11 @@ impl LevelSet<'_> {
             // The curvature at the estimate says nothing along a flat direction.
             distance = distance.min(length);
         }
-        let farthest = 1e4 * (distance + length);
+        let farthest = FARTHEST * (distance + length);
         let (mut inside, mut outside, mut proven) = (0.0, f64::INFINITY, f64::INFINITY);
         let mut model = self.model.clone();
         let mut start = model.coefficients(&problem.design, &self.fit.point);
-        for attempt in 0..80 {
+        for attempt in 0..MOST_FITS {
             model.rows = self.model.rows.clone();
             model.rows.push(gradient.iter().map(|x| -x).collect(), -(centre + distance));
             let rise = match model.fit(
@@ -73,9 +82,10 @@ impl LevelSet<'_> {
             {
                 break;
             }
-            let guess = distance * ((1.0 + OVERSHOOT) / rise.max(1e-2)).sqrt();
-            let trusts_guess =
-                inside < guess && guess < outside && (attempt < 12 || outside.is_infinite());
+            let guess = distance * ((1.0 + OVERSHOOT) / rise.max(LARGEST_STRETCH.powi(-2))).sqrt();
+            let trusts_guess = inside < guess
+                && guess < outside
+                && (attempt < GUESSED_FITS || outside.is_infinite());
             distance = if trusts_guess { guess } else { 0.5 * (inside + outside) };
         }
         Ok(centre + proven)
