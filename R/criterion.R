@@ -129,13 +129,13 @@ check_comparable <- function(penalty, count) {
 # Pearson's estimate from the model with every column and no constraint.
 full_dispersion <- function(spec, family, label, deadline) {
   full <- fit_all_columns(spec, list(seconds = seconds_to_prepare(deadline)))
-  mu <- mean_of(full$best$eta, family)
   residual_df <- length(spec$y) - full$models$size
   pearson <- if (is_least_squares(family)) {
     # Under a large mean, the solver's sum has digits that the residuals lack.
     full$models$deviance
   } else {
-    sum((spec$weights * (spec$y - mu)^2 / family$variance(mu))[spec$y != mu])
+    working <- working_parts(spec$y, full$best$eta, family)
+    sum(spec$weights * working$weights * working$residuals^2)
   }
   is_exact <- full$best$is_perfect || !is_least_squares(family) && pearson < 1e-7 * spec$deviance_unit
   if (residual_df < 1 || is_exact) {

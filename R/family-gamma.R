@@ -12,5 +12,6 @@ gamma_distribution <- list(
     shape <- total / deviance
     -total * (2 * (dgamma(shape, shape, log = TRUE) + log(shape)) + log(2 * pi / total))
   },
+  variance_power = function(family) 2,
   cones = function(family) 1
 )

@@ -4,8 +4,10 @@ theta_of <- function(family) get0(".Theta", environment(family$variance), inheri
 
 negative_binomial_constant <- function(y, weights, trials, family) {
   theta <- theta_of(family)
-  ways <- -lbeta(theta, y + 1) - log(theta + y)
-  -2 * sum(weights * (ways - theta * log1p(y / theta) - ifelse(y > 0, y * log1p(theta / y), 0)))
+  # As a Beta density, it does not cancel where both are large.
+  fewer <- pmin(y, theta)
+  density <- dbeta(fewer / (y + theta), fewer + 1, pmax(y, theta) + 1, log = TRUE)
+  -2 * sum(weights * (density - log1p(y / theta) - log1p(y + theta)))
 }
 
 known_theta_distribution <- list(

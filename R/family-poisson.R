@@ -18,6 +18,8 @@ poisson_distribution <- list(
     }
   },
   constant = poisson_constant,
-  tail_weight = function(eta, family) if (family$link == "sqrt") 4 else exp(-abs(eta)),
+  variance_power = function(family) 1,
+  # Only the square root has faint rows and no power form.
+  tail_weight = function(eta, family) 4,
   cones = function(family) if (family$link == "log") 1 else 2.5
 )

@@ -21,6 +21,6 @@ tweedie_distribution <- list(
   check_response = function(y, family, name) check_positive(y, family, name, with_zero = tweedie_power(family) < 2),
   constant = function(...) 0,
   row_deviance = function(y, weights, family) max(weights * y^(2 - tweedie_power(family))),
-  tail_weight = function(eta, family) exp((2 - tweedie_power(family)) * eta),
+  variance_power = tweedie_power,
   cones = function(family) 2
 )

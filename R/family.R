@@ -37,6 +37,8 @@ distribution_defaults <- list(
   fit_term = NULL,
   # About the largest deviance of a row.
   row_deviance = function(y, weights, family) max(weights * y),
+  # If its variance is a power of the mean, that power.
+  variance_power = function(family) NULL,
   # The weight of a row that is fitted almost perfectly. R's links round its slope up, which under
   # an extreme covariate would make a standard error far too small.
   tail_weight = function(eta, family) exp(-abs(eta)),
@@ -86,13 +88,22 @@ minus_twice_log_likelihood <- function(deviance, spec, family, fitted) {
   }
 }
 
-# The mean, which is exactly at its limit where the predictor is infinite.
+# The power of the variance under a log link, or NULL. R's own link rounds means up to 2e-16.
+log_link_power <- function(family) if (family$link %in% c("log", "mu^0")) distribution_of(family)$variance_power(family)
+
+# The mean, which is exactly at its limit where the predictor is infinite, or rounded beyond it.
 mean_of <- function(eta, family) {
+  if (!is.null(log_link_power(family))) {
+    return(exp(eta))
+  }
   mu <- family$linkinv(eta)
-  if (any(is.infinite(eta))) {
-    range <- distribution_of(family)$range
-    mu[eta == -Inf] <- range[[1L]]
-    if (family$link != "log") mu[eta == Inf] <- range[[2L]]
+  range <- distribution_of(family)$range
+  if (is.finite(range[[1L]])) {
+    mu[eta == -Inf | mu < range[[1L]] & mu > range[[1L]] - 1e-8] <- range[[1L]]
+    mu[eta == Inf & family$link != "log" | mu > range[[2L]] & mu < range[[2L]] + 1e-8] <- range[[2L]]
   }
   mu
 }
+
+# The derivative of the mean.
+slope_of <- function(eta, family) if (is.null(log_link_power(family))) family$mu.eta(eta) else exp(eta)

@@ -20,32 +20,44 @@ glm_parts <- function(problem, spec, estimate, model) {
   )
 }
 
-row_parts <- function(problem, eta) {
-  family <- problem$family
-  names(eta) <- row.names(problem$frame)
-  mu <- mean_of(eta, family)
-  residuals <- problem$y - mu
-  weights <- problem$weights
+# The `mu`, `residuals` and `weights` of glm()'s last iteration, for rows of prior weight 1.
+working_parts <- function(y, eta, family) {
   distribution <- distribution_of(family)
-  if (!distribution$is_least_squares) {
+  mu <- mean_of(eta, family)
+  if (distribution$is_least_squares) {
+    return(list(mu = mu, residuals = y - mu, weights = 1))
+  }
+  power <- log_link_power(family)
+  if (is.null(power)) {
     # A mean on the edge of its range may lie a rounding error beyond it.
     mu[mu < distribution$range[[1L]]] <- distribution$range[[1L]]
     mu[mu > distribution$range[[2L]]] <- distribution$range[[2L]]
     slope <- family$mu.eta(eta)
     variance <- family$variance(mu)
     variance[variance <= 0] <- 1e-12
-    residuals <- residuals / slope
-    weights <- weights * slope^2 / variance
-    faint <- which(abs(slope) <= .Machine$double.eps & abs(problem$y - mu) < 1e-10)
-    faint <- faint[problem$y[faint] %in% distribution$range]
-    weights[faint] <- problem$weights[faint] * distribution$tail_weight(eta[faint], family)
-    weights[is.infinite(eta)] <- 0
-    residuals[is.infinite(eta) | slope == 0] <- 0
+    residuals <- (y - mu) / slope
+    residuals[slope == 0] <- 0
+    weights <- slope^2 / variance
+    faint <- which(abs(slope) <= .Machine$double.eps & abs(y - mu) < 1e-10)
+    faint <- faint[y[faint] %in% distribution$range]
+    weights[faint] <- distribution$tail_weight(eta[faint], family)
+  } else {
+    # These limits only keep a forced or an extreme row from overflowing.
+    residuals <- y * exp(pmin.int(-eta, 300)) - 1
+    weights <- exp(pmin.int(pmax.int((2 - power) * eta, -600), 600))
   }
+  weights[is.infinite(eta)] <- residuals[is.infinite(eta)] <- 0
+  list(mu = mu, residuals = residuals, weights = weights)
+}
+
+row_parts <- function(problem, eta) {
+  names(eta) <- row.names(problem$frame)
+  working <- working_parts(problem$y, eta, problem$family)
   with_names <- function(values) `names<-`(values, names(eta))
   list(
-    residuals = with_names(residuals), fitted.values = mu, linear.predictors = eta,
-    weights = with_names(weights), prior.weights = with_names(problem$weights), y = with_names(problem$y)
+    residuals = with_names(working$residuals), fitted.values = working$mu, linear.predictors = eta,
+    weights = with_names(problem$weights * working$weights), prior.weights = with_names(problem$weights),
+    y = with_names(problem$y)
   )
 }
 
@@ -92,7 +104,7 @@ null_deviance <- function(spec, problem) {
   if (spec$intercept && !is.null(problem$offset)) {
     spec$x <- spec$x[, 1L, drop = FALSE]
     spec[c("family", "parameter")] <- family_spec(family)
-    return(fit_all_columns(spec)$models$deviance)
+    return(tryCatch(fit_all_columns(spec)$models$deviance, hglmfss_numerical = function(error) NA_real_))
   }
   mu <- if (spec$intercept) sum(spec$weights * spec$y) / sum(spec$weights) else family$linkinv(spec$offset)
   # Without an intercept, a predictor of 0 may be outside the link's domain.

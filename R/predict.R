@@ -50,7 +50,7 @@ predict.hglm_fit <- function(object, newdata = NULL, type = c("link", "response"
   }
   dispersion <- if (is.null(dispersion)) dispersion_of(fit) else check_number(dispersion, "dispersion", 0)
   error <- sqrt(dispersion * prediction_variance(fit, rows, eta))
-  if (type == "response") error <- error * abs(fit$family$mu.eta(eta))
+  if (type == "response") error <- error * abs(slope_of(eta, fit$family))
   list(fit = predicted, se.fit = pad(error), residual.scale = sqrt(dispersion))
 }
 

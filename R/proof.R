@@ -68,7 +68,8 @@ describe_suspects <- function(suspects) {
   if (is.null(causes) && length(suspects$involved) > 0L) {
     causes <- c(
       " The model at fault has ", named(suspects$involved),
-      ". Rescale them and the response, or loosen a constraint that holds them far from the data."
+      ". Rescale them and the response, even out extreme weights, or loosen a constraint that holds them far ",
+      "from the data."
     )
   }
   paste(causes, collapse = "")

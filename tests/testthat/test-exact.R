@@ -125,6 +125,7 @@ test_that("an estimate on the edge of the link's range is found", {
   fit <- hglm(y ~ x, poisson("identity"), data)
   # With the mean 0 at x = 0, the slope's estimate is sum(y) / sum(x).
   expect_equal(unname(coef(fit)), c(0, 49 / 45))
+  expect_identical(unname(predict(fit, data.frame(x = -1e-12), "response")), 0)
 })
 
 test_that("aliased columns are named, and the earliest of equal models wins", {

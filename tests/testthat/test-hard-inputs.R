@@ -155,3 +155,23 @@ test_that("Cp keeps its digits under a large mean", {
   # The full model has RSS / s2 = n - 3, and two covariates.
   expect_equal(hglm_fss(y ~ ., data = data, ic = "Cp")$search$objective, 1, tolerance = 1e-9)
 })
+
+test_that("ten billion trials or counts keep the criterion's digits", {
+  set.seed(1)
+  data <- data.frame(x = rnorm(60), z = rnorm(60))
+  for (link in c("logit", "probit", "cloglog", "log")) {
+    family <- binomial(link)
+    share <- family$linkinv(-1 + 0.1 * data$x)
+    data$y <- round(rnorm(60, 1e10 * share, 4e4))
+    fit <- hglm_fss(cbind(y, 1e10 - y) ~ x + z, family, data)
+    expect_identical(fit$search$status, "optimal")
+    expect_lt(abs(AIC(fit, k = 0) + 2 * sum(dbinom(data$y, 1e10, fitted(fit), log = TRUE))), 1e-6, label = link)
+  }
+  data$y <- round(1e10 * exp(0.1 * data$x + rnorm(60, sd = 2e-5)))
+  for (family in list("negbin", MASS::negative.binomial(3e9))) {
+    fit <- hglm_fss(y ~ x + z, family, data)
+    theta <- if (is.character(family)) fit$theta else 3e9
+    attained <- -2 * sum(dnbinom(data$y, theta, mu = fitted(fit), log = TRUE)) + 2 * attr(logLik(fit), "df")
+    expect_lt(max(abs(c(AIC(fit), fit$search$objective) - attained)), 1e-6)
+  }
+})

@@ -56,3 +56,17 @@ test_that("other powers, links and responses are refused", {
   refuses(statmod::tweedie(1.5, 0), "has the value -1", -mtcars$am)
   refuses(modifyList(statmod::tweedie(1.5, 0), statmod::tweedie(1.6, 0)["dev.resids"]), "`dev.resids` is not")
 })
+
+test_that("the dispersion is right in any units, and beside a mean that overflows", {
+  set.seed(2)
+  data <- data.frame(x = rnorm(3000), z = rnorm(3000))
+  data$y <- rgamma(3000, 2, exp(-data$x))
+  for (family in list(statmod::tweedie(1.6, 0), quasipoisson())) {
+    fits <- lapply(c(1, 1e-30), function(unit) hglm_fss(I(unit * y) ~ x + z, family, data, ic = "QAIC"))
+    expect_equal(summary(fits[[2L]])$coefficients[-1L, ], summary(fits[[1L]])$coefficients[-1L, ])
+    expect_equal(1e30 * fitted(fits[[2L]]), fitted(fits[[1L]]))
+  }
+  data$x[[1L]] <- 999
+  fit <- hglm_fss(y ~ x + z, statmod::tweedie(2, 0), data, include(c("x", "z")))
+  expect_equal(fit$search$dispersion, sum((data$y * exp(-predict(fit)) - 1)^2) / 2997)
+})

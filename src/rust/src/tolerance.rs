@@ -56,6 +56,9 @@ pub const GAP_ERROR: f64 = 1e-6;
 /// The rounding in a sum of the rows' losses, as a share of it.
 pub const LOSS_ERROR: f64 = 1e-14;
 
+/// A loss that is a difference is taken in another form if a row's terms average more than this.
+pub const HEAVY_LOSS: f64 = 1e3;
+
 // Dependent columns.
 
 /// A column this near to the span of those before it is dependent, as in `glm()`.

@@ -3,7 +3,8 @@
 use super::jet::{at_least, at_most, choose, Jet};
 use super::{Check, ConicForm, Family, Likelihood, Observation, RowState};
 use crate::conic::Affine;
-use crate::kernels::{exp_parts, ln, ln_1p, log1p_unit, mills_tail};
+use crate::kernels::{dot, exp_parts, ln, ln_1p, log1p_unit, mills_tail};
+use crate::tolerance::HEAVY_LOSS;
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 /// The anchor is the saturated loss, and the extra is `1 - y`.
@@ -12,6 +13,12 @@ fn prepare(likelihood: &mut Likelihood) {
     likelihood
         .set_anchors(|y| if is_mixed(y) { -y * y.ln() - (1.0 - y) * (-y).ln_1p() } else { 0.0 });
     likelihood.extra.iter_mut().zip(&likelihood.y).for_each(|(extra, y)| *extra = 1.0 - y);
+    note_heavy_rows(likelihood);
+}
+
+pub(super) fn note_heavy_rows(likelihood: &mut Likelihood) {
+    likelihood.is_heavy =
+        dot(&likelihood.prior, &likelihood.anchor) > HEAVY_LOSS * likelihood.rows as f64;
 }
 
 /// The share of successes, moved off 0 and 1.
@@ -27,15 +34,59 @@ fn towards_certainty(y: f64) -> f64 {
     f64::from(y == 1.0) - f64::from(y == 0.0)
 }
 
-/// From minus the logarithms of the two probabilities.
+/// The pass over the rows, from minus the logarithms of the probabilities of success and failure.
 #[inline(always)]
-fn mixture(row: Observation, success: Jet, failure: Jet) -> Jet {
-    success.times(row.y).plus(failure.times(row.extra)).shifted(-row.anchor)
+fn each_mixture(
+    likelihood: &Likelihood,
+    eta: &[f64],
+    state: &mut RowState,
+    outcomes: impl Fn(f64, Observation) -> [Jet; 2],
+) -> f64 {
+    #[inline(always)]
+    fn mixture(row: Observation, [success, failure]: [Jet; 2], is_heavy: bool) -> Jet {
+        let sum = success.times(row.y).plus(failure.times(row.extra));
+        if !is_heavy {
+            return sum.with_value(sum.value() - row.anchor);
+        }
+        // The probabilities add up to 1, so each part can be centred at its share.
+        let successes = Jet::exp(-success.value() - ln(row.y), true).value();
+        let failures = Jet::exp(-failure.value() - ln(row.extra), true).value();
+        sum.with_value(choose(
+            row.anchor > 0.0,
+            row.y * successes + row.extra * failures,
+            sum.value(),
+        ))
+    }
+    match likelihood.is_heavy {
+        true => likelihood.each_jet(
+            eta,
+            state,
+            #[inline(always)]
+            |eta, row| mixture(row, outcomes(eta, row), true),
+        ),
+        false => likelihood.each_jet(
+            eta,
+            state,
+            #[inline(always)]
+            |eta, row| mixture(row, outcomes(eta, row), false),
+        ),
+    }
+}
+
+/// `exp(-x) - 1 + x`.
+pub(super) fn checked_excess(x: f64) -> f64 {
+    (-x).exp_m1() + x
 }
 
 fn checked_mixture(y: f64, success: impl Fn() -> f64, failure: impl Fn() -> f64) -> f64 {
-    let successes = if y > 0.0 { y * (success() + y.ln()) } else { 0.0 };
-    successes + if y < 1.0 { (1.0 - y) * (failure() + (1.0 - y).ln()) } else { 0.0 }
+    match y {
+        0.0 => failure(),
+        1.0 => success(),
+        _ => {
+            y * checked_excess(success() + y.ln())
+                + (1.0 - y) * checked_excess(failure() + (-y).ln_1p())
+        }
+    }
 }
 
 pub(super) fn checked_softplus(x: f64) -> f64 {
@@ -56,6 +107,25 @@ impl Family for Logit {
     }
 
     fn evaluate(&self, likelihood: &Likelihood, eta: &[f64], state: &mut RowState) -> f64 {
+        if likelihood.is_heavy {
+            return each_mixture(
+                likelihood,
+                eta,
+                state,
+                #[inline(always)]
+                |eta, _| {
+                    let (odds, _) = exp_parts(-at_most(eta.abs(), 700.0));
+                    let (small, large) = (odds / (1.0 + odds), 1.0 / (1.0 + odds));
+                    let (success, failure) =
+                        if eta > 0.0 { (large, small) } else { (small, large) };
+                    let (loss, rates) = (log1p_unit(odds), [failure, success]);
+                    [
+                        Jet::new(loss + at_least(-eta, 0.0), -failure, small * large, rates),
+                        Jet::new(loss + at_least(eta, 0.0), success, small * large, rates),
+                    ]
+                },
+            );
+        }
         likelihood.each_row(
             eta,
             state,
@@ -108,11 +178,12 @@ impl Family for Probit {
     }
 
     fn evaluate(&self, likelihood: &Likelihood, eta: &[f64], state: &mut RowState) -> f64 {
-        likelihood.each_jet(
+        each_mixture(
+            likelihood,
             eta,
             state,
             #[inline(always)]
-            |eta, row| {
+            |eta, _| {
                 let (size, root) = (eta.abs(), TAU.sqrt());
                 let rest = mills_tail(size);
                 let excess = 1.0 / (size + rest);
@@ -127,7 +198,7 @@ impl Family for Probit {
                 let rates = [(1.0 - pull * reach) / reach, reach];
                 let likely = Jet::new(log1p_unit(odds), -pull, pull * reach, rates);
                 let success = Jet::either(eta > 0.0, likely, unlikely.stretched(-1.0));
-                mixture(row, success, Jet::either(eta > 0.0, unlikely, likely.stretched(-1.0)))
+                [success, Jet::either(eta > 0.0, unlikely, likely.stretched(-1.0))]
             },
         )
     }
@@ -160,7 +231,8 @@ impl Family for Cloglog {
     }
 
     fn evaluate(&self, likelihood: &Likelihood, eta: &[f64], state: &mut RowState) -> f64 {
-        likelihood.each_jet(
+        each_mixture(
+            likelihood,
             eta,
             state,
             #[inline(always)]
@@ -173,7 +245,7 @@ impl Family for Cloglog {
                 let (pull, reach) = (hazard * odds, hazard - curve * odds);
                 let loss = ln_1p(odds) + at_least(within - eta, 0.0);
                 let success = Jet::new(loss, -pull, pull * reach, [hazard / reach - pull, reach]);
-                mixture(row, success, Jet::exp(choose(row.extra > 0.0, eta, 0.0), false))
+                [success, Jet::exp(choose(row.extra > 0.0, eta, 0.0), false)]
             },
         )
     }
@@ -215,13 +287,12 @@ impl Family for Log {
             let odds = 1.0 / (hazard + exp_parts(hazard).1);
             Jet::new(ln_1p(odds), -odds, odds * (1.0 + odds), [0.0, 1.0 + 2.0 * odds])
         }
-        likelihood.each_jet(
+        each_mixture(
+            likelihood,
             eta,
             state,
             #[inline(always)]
-            |eta, row| {
-                mixture(row, Jet::linear(-eta, -1.0), Jet::continued(-eta, miss).stretched(-1.0))
-            },
+            |eta, _| [Jet::linear(-eta, -1.0), Jet::continued(-eta, miss).stretched(-1.0)],
         )
     }
 

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! Integrating twice gives the bound that [`super::RowState`] states. It has the conjugate's first
-//! three derivatives.
+//! three derivatives. A sum of jets promises only that integrated bound, which is all that is used.
 
 use crate::kernels::{exp_parts, ln};
 use crate::tolerance::DOMAIN_EDGE;
@@ -92,6 +92,7 @@ impl Jet {
     }
 
     /// A `function` with a pole at 0, which goes on as a parabola below it from near there.
+    /// The rates are those of the function itself.
     #[inline(always)]
     pub fn continued(x: f64, function: impl Fn(f64) -> Self) -> Self {
         let (edge, beyond) = (function(at_least(x, DOMAIN_EDGE)), at_most(x - DOMAIN_EDGE, 0.0));
@@ -120,8 +121,13 @@ impl Jet {
     }
 
     #[inline(always)]
-    pub fn shifted(self, shift: f64) -> Self {
-        Self { value: self.value + shift, ..self }
+    pub fn value(self) -> f64 {
+        self.value
+    }
+
+    #[inline(always)]
+    pub fn with_value(self, value: f64) -> Self {
+        Self { value, ..self }
     }
 
     /// From the jet of `f` at `rate * x`, that of `f(rate * x)` at `x`.

@@ -59,6 +59,8 @@ pub struct Likelihood {
     pub loss_scale: f64,
     /// The loss is the deviance plus this.
     pub constant: f64,
+    /// Whether the rows weigh so much that their loss must be taken in a form that does not cancel.
+    pub(super) is_heavy: bool,
     /// Whether any row has a limited [`Family::calm_range`].
     pub is_steep: bool,
 }
@@ -83,6 +85,7 @@ impl Likelihood {
             predictor_scale: 1.0,
             loss_scale: 1.0,
             constant: 0.0,
+            is_heavy: false,
             is_steep: false,
         };
         family.prepare(&mut likelihood);

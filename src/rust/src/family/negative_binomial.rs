@@ -1,6 +1,6 @@
 //! The negative binomial family with the log link, and a theta that is known or estimated.
 
-use super::binomial::{checked_softplus, Logit};
+use super::binomial::{checked_excess, checked_softplus, note_heavy_rows, Logit};
 use super::jet::{at_least, at_most, choose};
 use super::poisson::{self, checked_count};
 use super::{Check, ConicForm, Family, Knot, Likelihood, Observation, RowState, Shape};
@@ -29,7 +29,8 @@ impl Family for Log {
     /// Separation does not depend on theta, so where that is estimated any value will do here.
     fn prepare(&self, likelihood: &mut Likelihood) {
         let theta = self.theta.unwrap_or(1.0);
-        let (shift, Likelihood { y, prior, offset, anchor, extra, .. }) = (theta.ln(), likelihood);
+        let (shift, Likelihood { y, prior, offset, anchor, extra, .. }) =
+            (theta.ln(), &mut *likelihood);
         offset.iter_mut().for_each(|offset| *offset -= shift);
         let rows = y.iter_mut().zip(prior).zip(anchor.iter_mut().zip(extra));
         vectorised(
@@ -44,6 +45,7 @@ impl Family for Log {
                 }
             },
         );
+        note_heavy_rows(likelihood);
     }
 
     fn evaluate(&self, likelihood: &Likelihood, eta: &[f64], state: &mut RowState) -> f64 {
@@ -72,10 +74,15 @@ impl Family for Log {
             return checked_count(y, eta);
         }
         let (odds, spread) = (eta - theta.ln(), (y / theta).ln_1p());
-        let counted =
-            if y > 0.0 { y * (checked_softplus(-odds) - (theta / y).ln_1p()) } else { 0.0 };
+        let (success, failure) =
+            (checked_softplus(-odds) - (theta / y).ln_1p(), checked_softplus(odds) - spread);
+        let deviance = if y > 0.0 {
+            y * checked_excess(success) + theta * checked_excess(failure)
+        } else {
+            theta * failure
+        };
         let saturated = || 0.5 * spread + stirling_error(theta)[0] - stirling_error(theta + y)[0];
-        counted + theta * (checked_softplus(odds) - spread) + estimate.map_or(0.0, |_| saturated())
+        deviance + estimate.map_or(0.0, |_| saturated())
     }
 }
 

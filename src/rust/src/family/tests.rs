@@ -12,7 +12,9 @@ fn on_each_row(test: impl Fn(&Likelihood, f64, &[f64])) {
             grid.map(|x| family.domain_sign().map_or(x, |sign| -sign * (0.6 * x).exp())).collect();
         for &y in kind.responses() {
             println!("{kind:?} at {y}");
-            test(&Likelihood::new(&family, &[y], &[1.0], &[0.0]), y, &predictors);
+            let light = Likelihood::new(&family, &[y], &[1.0], &[0.0]);
+            test(&light, y, &predictors);
+            test(&Likelihood { is_heavy: true, ..light }, y, &predictors);
         }
     }
 }
