@@ -19,6 +19,10 @@ use std::borrow::Cow;
 
 const MOST_ITERATIONS: usize = 250;
 
+/// A loss that is still above this after so many steps is held there by a constraint, and overflows.
+const VAST_LOSS: f64 = 1e200;
+const VAST_ITERATIONS: usize = 6;
+
 /// The least weight of a row, as a share of its residual over its predictor.
 const LINEAR_ROW_WEIGHT: f64 = 1e-8;
 
@@ -251,7 +255,7 @@ impl<'a> PreciseModel<'a> {
         cutoff: f64,
     ) -> Result<PreciseFit, NoFit> {
         let (certainty, mut state) = (self.certainty(), RowState::default());
-        for _ in 0..MOST_ITERATIONS {
+        for iteration in 0..MOST_ITERATIONS {
             self.monitor.check()?;
             let wide_eta = self.predictor(&point, self.offset.clone());
             let eta = self.padded(&wide_eta);
@@ -267,7 +271,7 @@ impl<'a> PreciseModel<'a> {
             let (tilted, constraint_cost) = found.lagrangian(&gradient, &point, &self.rows);
             let (step, slope) = (found.step, |step: &[Wide]| wide_dot(&gradient, step).0);
             let gain = Wide::length(&hessian.times(&step)).0.powi(2) + constraint_cost.abs();
-            if !(loss + gain).is_finite() {
+            if !(loss + gain).is_finite() || loss > VAST_LOSS && iteration > VAST_ITERATIONS {
                 break;
             }
             let noise = LOSS_ERROR * loss.abs();

@@ -30,6 +30,8 @@ enum Verdict {
     Unrefuted,
     /// Optimal and attained, but the reference gave up before it had seen every model.
     Unfinished,
+    /// Numerical with no model, where the reference finds no deviance that a double can hold.
+    Overflowing,
     Numerical,
     Wrong,
 }
@@ -63,6 +65,7 @@ fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
     let (best, _) = reference.best_below(value + 1e-3 + 2.0 * slack);
     let verdict = match outcome.status {
         _ if best < outcome.bound - OPTIMALITY - slack => Verdict::Wrong,
+        Status::Numerical if value.min(best) == f64::INFINITY => Verdict::Overflowing,
         Status::Numerical => Verdict::Numerical,
         Status::Optimal | Status::Infeasible if reference.has_given_up() => Verdict::Unfinished,
         Status::Optimal if best < value + 1e-5 + slack => Verdict::Confirmed,
