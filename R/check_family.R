@@ -54,10 +54,10 @@ is_concave_somewhere <- function(family, range) {
 }
 
 stats_family <- function(family) {
+  name <- family$family
   link <- family$link
-  key <- paste(family$family, link)
-  if (is.null(remembered[[key]])) remembered[[key]] <- getExportedValue("stats", family$family)(link)
-  remembered[[key]]
+  if (is.null(remembered[[name]][[link]])) remembered[[name]][[link]] <- getExportedValue("stats", name)(link)
+  remembered[[name]][[link]]
 }
 
 # The solver goes by a family's names, where glm() calls its functions, so the two must agree.

@@ -60,7 +60,7 @@ uses_full_dispersion <- function(ic, family) !has_likelihood(family) || ic %in% 
 
 # The penalty of a model with `size` coefficients, from `n` rows and `candidates` columns.
 penalty_of <- function(ic, size, n, candidates, intercept, family) {
-  df <- size + if (has_likelihood(family)) other_parameters(family) else 1
+  df <- size + (other_parameters(family) > 0L || !has_likelihood(family))
   covariates <- pmax.int(size - intercept, 0)
   if (is.numeric(ic)) {
     return(ic * df)
@@ -118,7 +118,7 @@ criterion_spec <- function(spec, settings, family, deadline) {
 
 # The solver rules out the sizes whose penalty overflows, as none can beat the smallest.
 check_comparable <- function(penalty, count) {
-  if (diff(range(penalty[is.finite(penalty)])) > 600 * count) {
+  if (max(penalty[penalty < Inf]) - min(penalty) > 600 * count) {
     abort_input(
       "`ic` is too large to compare models of different sizes, with so few rows or so little weight. ",
       "Use k_max() to limit the size, or rescale `weights`."

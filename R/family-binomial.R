@@ -2,7 +2,7 @@
 
 binomial_distribution <- list(
   label = "binomial and quasibinomial (logit, probit, cloglog, log)",
-  matches = function(family) family$family %in% c("binomial", "quasibinomial"),
+  matches = function(name) name %in% c("binomial", "quasibinomial"),
   links = c(logit = "logit", probit = "probit", cloglog = "cloglog", log = "log_binomial"),
   nearest = "the logit link",
   not_conic = c("probit", "cloglog"),

@@ -2,7 +2,7 @@
 
 gamma_distribution <- list(
   label = "Gamma (log, inverse)",
-  matches = function(family) family$family == "Gamma",
+  matches = function(name) name == "Gamma",
   links = c(log = "gamma_log", inverse = "gamma_inverse"),
   has_own_dispersion = TRUE,
   check_response = function(y, family, name) check_positive(y, family, name),

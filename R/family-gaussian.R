@@ -2,7 +2,7 @@
 
 gaussian_distribution <- list(
   label = "gaussian (identity)",
-  matches = function(family) family$family == "gaussian",
+  matches = function(name) name == "gaussian",
   links = c(identity = "gaussian"),
   nearest = "Gamma(\"log\") for a positive response, or gaussian() on a transformed one",
   range = c(-Inf, Inf),

@@ -2,7 +2,7 @@
 
 inverse_gaussian_distribution <- list(
   label = "inverse.gaussian (1/mu^2)",
-  matches = function(family) family$family == "inverse.gaussian",
+  matches = function(name) name == "inverse.gaussian",
   links = c("1/mu^2" = "inverse_gaussian"),
   nearest = "inverse.gaussian() with its own link, or Gamma(\"log\")",
   has_own_dispersion = TRUE,

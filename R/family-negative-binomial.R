@@ -12,7 +12,7 @@ negative_binomial_constant <- function(y, weights, trials, family) {
 
 known_theta_distribution <- list(
   label = "MASS::negative.binomial(theta) (log)",
-  matches = function(family) startsWith(family$family, "Negative Binomial("),
+  matches = function(name) startsWith(name, "Negative Binomial("),
   links = c(log = "negative_binomial"),
   parameter = function(family) as.double(theta_of(family)),
   check_parameter = function(family) check_number(theta_of(family), "theta", 1e-8, 1e10),
@@ -28,7 +28,7 @@ negbin_family <- structure(list(family = "negbin", link = "log"), class = "famil
 # The solver's loss is measured from the saturated Poisson model.
 estimated_theta_distribution <- list(
   label = "\"negbin\" (log)",
-  matches = function(family) family$family == "negbin",
+  matches = function(name) name == "negbin",
   links = c(log = "negative_binomial"),
   has_unit_dispersion = TRUE,
   has_theta = TRUE,

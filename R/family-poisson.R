@@ -4,7 +4,7 @@ poisson_constant <- function(y, weights, ...) -2 * sum(weights * dgamma(y, y + 1
 
 poisson_distribution <- list(
   label = "poisson and quasipoisson (log, identity, sqrt)",
-  matches = function(family) family$family %in% c("poisson", "quasipoisson"),
+  matches = function(name) name %in% c("poisson", "quasipoisson"),
   links = c(log = "poisson", identity = "poisson_identity", sqrt = "poisson_sqrt"),
   has_unit_dispersion = TRUE,
   check_response = function(y, family, name) {

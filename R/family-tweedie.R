@@ -4,9 +4,9 @@ tweedie_power <- function(family) log2(family$variance(2))
 
 tweedie_distribution <- list(
   label = "statmod::tweedie(power, 0), for a power from 1 to 2 (log)",
-  matches = function(family) family$family == "Tweedie" && startsWith(family$link, "mu^"),
+  matches = function(name) name == "Tweedie",
   links = c("mu^0" = "tweedie"),
-  nearest = "the log link, `link.power = 0`",
+  nearest = "statmod::tweedie() with `link.power = 0`",
   is_scaled = TRUE,
   # The logarithm can miss the power that was typed by a last digit.
   parameter = function(family) signif(tweedie_power(family), 14L),

@@ -2,7 +2,7 @@
 
 # Besides these defaults, each list has:
 # * `label`: how the refusal of another family names it.
-# * `matches(family)`: whether an object of class "family" is of this kind.
+# * `matches(name)`: whether a family of that name is of this kind.
 # * `links`: for each link, the name of its family in the solver.
 # * `constant(y, weights, trials, family)`: the part of -2 log L that no model changes.
 distribution_defaults <- list(
@@ -55,16 +55,17 @@ distributions <- lapply(
   function(own) c(own, distribution_defaults[setdiff(names(distribution_defaults), names(own))])
 )
 
-# NULL for a family that is not supported.
+# NULL for a family that is not supported. A small fit asks often enough for the last answer to be kept.
 distribution_of <- function(family) {
-  for (distribution in distributions) {
-    if (distribution$matches(family)) {
-      return(distribution)
-    }
+  name <- .subset2(family, "family")
+  last <- remembered$distribution
+  if (is.null(last) || last$name != name) {
+    last <- remembered$distribution <- list(name = name, found = Find(function(own) own$matches(name), distributions))
   }
+  last$found
 }
 
-is_quasi <- function(family) startsWith(family$family, "quasi")
+is_quasi <- function(family) startsWith(.subset2(family, "family"), "quasi")
 
 is_least_squares <- function(family) distribution_of(family)$is_least_squares
 
@@ -89,7 +90,10 @@ minus_twice_log_likelihood <- function(deviance, spec, family, fitted) {
 }
 
 # The power of the variance under a log link, or NULL. R's own link rounds means up to 2e-16.
-log_link_power <- function(family) if (family$link %in% c("log", "mu^0")) distribution_of(family)$variance_power(family)
+log_link_power <- function(family) {
+  link <- .subset2(family, "link")
+  if (link == "log" || link == "mu^0") distribution_of(family)$variance_power(family)
+}
 
 # The mean, which is exactly at its limit where the predictor is infinite, or rounded beyond it.
 mean_of <- function(eta, family) {
@@ -98,7 +102,7 @@ mean_of <- function(eta, family) {
   }
   mu <- family$linkinv(eta)
   range <- distribution_of(family)$range
-  if (is.finite(range[[1L]])) {
+  if (is.finite(range[[1L]]) && !isTRUE(all(mu > range[[1L]] & mu < range[[2L]] & is.finite(eta)))) {
     mu[eta == -Inf | mu < range[[1L]] & mu > range[[1L]] - 1e-8] <- range[[1L]]
     mu[eta == Inf & family$link != "log" | mu > range[[2L]] & mu < range[[2L]] + 1e-8] <- range[[2L]]
   }

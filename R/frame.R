@@ -87,8 +87,10 @@ plain_frame <- function(terms, data, values) {
     return(NULL)
   }
   classes <- setNames(rep("numeric", length(columns)), names(columns))
-  terms <- structure(terms, predvars = attr(terms, "variables"), dataClasses = classes)
-  structure(columns, terms = terms, row.names = .row_names_info(data, 0L), class = "data.frame")
+  attr(terms, "predvars") <- attr(terms, "variables")
+  attr(terms, "dataClasses") <- classes
+  rows <- .row_names_info(data, 0L)
+  `attributes<-`(columns, list(names = names(columns), terms = terms, row.names = rows, class = "data.frame"))
 }
 
 drop_missing_rows <- function(frame, na_action) {

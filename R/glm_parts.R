@@ -38,24 +38,26 @@ working_parts <- function(y, eta, family) {
     residuals <- (y - mu) / slope
     residuals[slope == 0] <- 0
     weights <- slope^2 / variance
-    faint <- which(abs(slope) <= .Machine$double.eps & abs(y - mu) < 1e-10)
-    faint <- faint[y[faint] %in% distribution$range]
-    weights[faint] <- distribution$tail_weight(eta[faint], family)
+    faint <- which(abs(slope) <= .Machine$double.eps)
+    if (length(faint) > 0L) {
+      faint <- faint[abs(y - mu)[faint] < 1e-10 & y[faint] %in% distribution$range]
+      weights[faint] <- distribution$tail_weight(eta[faint], family)
+    }
   } else {
     # These limits only keep a forced or an extreme row from overflowing.
     residuals <- y * exp(pmin.int(-eta, 300)) - 1
     weights <- exp(pmin.int(pmax.int((2 - power) * eta, -600), 600))
   }
-  weights[is.infinite(eta)] <- residuals[is.infinite(eta)] <- 0
+  if (any(is.infinite(eta))) weights[is.infinite(eta)] <- residuals[is.infinite(eta)] <- 0
   list(mu = mu, residuals = residuals, weights = weights)
 }
 
 row_parts <- function(problem, eta) {
-  names(eta) <- row.names(problem$frame)
   working <- working_parts(problem$y, eta, problem$family)
+  names(eta) <- row.names(problem$frame)
   with_names <- function(values) `names<-`(values, names(eta))
   list(
-    residuals = with_names(working$residuals), fitted.values = working$mu, linear.predictors = eta,
+    residuals = with_names(working$residuals), fitted.values = with_names(working$mu), linear.predictors = eta,
     weights = with_names(problem$weights * working$weights), prior.weights = with_names(problem$weights),
     y = with_names(problem$y)
   )
@@ -106,7 +108,10 @@ null_deviance <- function(spec, problem) {
     spec[c("family", "parameter")] <- family_spec(family)
     return(tryCatch(fit_all_columns(spec)$models$deviance, hglmfss_numerical = function(error) NA_real_))
   }
-  mu <- if (spec$intercept) sum(spec$weights * spec$y) / sum(spec$weights) else family$linkinv(spec$offset)
-  # Without an intercept, a predictor of 0 may be outside the link's domain.
-  suppressWarnings(sum(family$dev.resids(spec$y, rep_len(mu, length(spec$y)), spec$weights)))
+  at <- function(mu) sum(family$dev.resids(spec$y, rep_len(mu, length(spec$y)), spec$weights))
+  if (spec$intercept) {
+    return(at(sum(spec$weights * spec$y) / sum(spec$weights)))
+  }
+  # A predictor of 0 may be outside the link's domain.
+  suppressWarnings(at(family$linkinv(spec$offset)))
 }

@@ -12,7 +12,7 @@ format_version <- 2L
 
 max_design_columns <- 2000L
 
-# What the package remembers between calls: the fit of the last interrupted search, and R's families.
+# What the package remembers between calls: the fit of the last interrupted search, and families.
 remembered <- new.env(parent = emptyenv())
 
 `%||%` <- function(value, otherwise) if (is.null(value)) otherwise else value

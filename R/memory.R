@@ -11,8 +11,8 @@ addresses_per_thread <- 66 * megabyte
 # `STACK_MEMORY` in search/dive.rs.
 most_stack_memory <- 384 * megabyte
 
-# About the most bytes that the solver holds at once.
-solver_memory <- function(rows, columns, family, solver, threads) {
+# About the most bytes that the solver holds at once. Only a search `dives`.
+solver_memory <- function(rows, columns, family, solver, threads, dives = TRUE) {
   distribution <- distribution_of(family)
   design <- 8 * rows * columns
   square <- 8 * min(rows, columns) * columns
@@ -25,7 +25,7 @@ solver_memory <- function(rows, columns, family, solver, threads) {
     each_thread <- each_thread + working_rows * (3000 * distribution$cones(family) + 220 * columns)
   }
   # A dive keeps a fit for each split above it.
-  stacks <- min(most_stack_memory, threads * columns / 2 * (88 * working_rows + 2 * square))
+  stacks <- dives * min(most_stack_memory, threads * columns / 2 * (88 * working_rows + 2 * square))
   searching <- design + 64 * rows + threads * each_thread + stacks
   # The fit's QR factorisation is made in Rust and copied to R.
   max(searching, 2 * design + 128 * rows)
@@ -35,14 +35,14 @@ check_search_memory <- function(problem, control) {
   check_memory(length(problem$y), ncol(problem$x), problem$family, problem$settings$solver, control$threads)
 }
 
-# `besides` is what R has yet to allocate.
+# `besides` is what R has yet to allocate. A search is checked again once it has.
 check_memory <- function(rows, columns, family, solver, threads, besides = 0) {
   allowed <- getOption("hglmfss.memory")
   # Even the estimate would be a noticeable part of so small a fit.
   if (is.null(allowed) && rows * (columns + 40)^2 * threads < 1e6) {
     return(invisible())
   }
-  needed <- besides + solver_memory(rows, columns, family, solver, threads)
+  needed <- besides + solver_memory(rows, columns, family, solver, threads, dives = besides == 0)
   if (!is.null(allowed)) {
     free <- c("the option allows" = check_number(allowed, "options(hglmfss.memory)", 0))
   } else if (needed > negligible_memory) {
@@ -91,8 +91,10 @@ read_system_file <- function(path) if (file.access(path, 4L) == 0L) readLines(pa
 
 # NA if no line starts with `label`, or if it has a word such as "unlimited".
 number_after <- function(label, lines) {
-  rest <- trimws(substring(lines[startsWith(lines, label)][1L], nchar(label) + 1L))
-  suppressWarnings(as.double(sub("\\s.*", "", rest)))
+  line <- lines[startsWith(lines, label)][1L]
+  words <- strsplit(chartr("\t", " ", substring(line, nchar(label) + 1L)), " ", fixed = TRUE)[[1L]]
+  word <- words[nzchar(words)][1L]
+  if (isTRUE(substr(word, 1L, 1L) %in% 0:9)) as.double(word) else NA_real_
 }
 
 # Versions 1 and 2 of control groups: how a process's group is listed, and where its figures are.
@@ -114,9 +116,11 @@ free_in_cgroups <- function(entries, root) {
     for (path in sub(layout$entry, "", grep(layout$entry, entries, value = TRUE))) {
       for (group in Reduce(file.path, strsplit(path, "/", fixed = TRUE)[[1L]], accumulate = TRUE)) {
         lines <- function(name) read_system_file(file.path(root, layout$mount, group, name))
+        limit <- number_after("", lines(layout$limit))
+        # Version 1 writes a vast number for no limit.
+        if (is.na(limit) || limit > 2^60) next
         cache <- sum(vapply(layout$cache, number_after, 0, lines("memory.stat")), na.rm = TRUE)
-        left <- number_after("", lines(layout$limit)) - number_after("", lines(layout$usage)) + cache
-        free <- min(free, left, na.rm = TRUE)
+        free <- min(free, limit - number_after("", lines(layout$usage)) + cache, na.rm = TRUE)
       }
     }
   }

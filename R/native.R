@@ -1,6 +1,6 @@
 # The calls into Rust. It reports failure as a value, which is raised here.
 
-now <- function() proc.time()[[3L]]
+now <- function() .subset2(proc.time(), 3L)
 
 # Rust has consumed the interrupt, or the error of setTimeLimit(), so it is signalled again as R
 # would have signalled it.

@@ -81,7 +81,7 @@ long_chain <- 5L
 # The columns that ties hold at zero, and the large sets that they join though not all are correlated.
 tie_effects <- function(spec, merged, names, constraints) {
   ties <- spec$ties
-  if (length(ties$first) == 0L) {
+  if (length(ties$first) < long_chain - 1L && all(merged > 0L) || length(ties$first) == 0L) {
     return(list(barred = character(), chained = list()))
   }
   sizes <- tabulate(merged)

@@ -17,6 +17,7 @@ pub struct Criterion {
     term: Vec<f64>,
     /// For a criterion in the logarithm of the loss.
     profile: Option<Profile>,
+    is_corrected: bool,
     loss_scale: f64,
     constant: f64,
     pub smallest_loss: f64,
@@ -29,10 +30,12 @@ impl Criterion {
         let (loss_scale, penalty) = (design.loss_scale, &spec.criterion.penalty);
         let base = penalty[usize::from(design.intercept)];
         let added = penalty.iter().map(|penalty| penalty - base);
+        let profile = spec.profile();
         let mut criterion = Self {
             factor: vec![loss_scale / spec.criterion.dispersion.unwrap_or(1.0); added.len()],
             term: added.clone().collect(),
-            profile: spec.profile(),
+            profile,
+            is_corrected: profile.is_some_and(|own| own.correction.is_some()),
             loss_scale,
             constant: spec.criterion.constant + base,
             smallest_loss: 0.0,
@@ -65,16 +68,21 @@ impl Criterion {
     }
 
     /// The profile's correction at `loss` with its slope, if it has one.
-    #[inline]
     fn correction(&self, loss: f64) -> Option<[f64; 2]> {
         let Profile { count, correction, .. } = self.profile?;
         correction.filter(|_| loss.is_finite()).map(|own| own(loss * self.loss_scale / count))
     }
 
+    /// Kept out of line, as least squares scores every size of every node.
+    #[cold]
+    fn corrected(&self, loss: f64) -> f64 {
+        self.correction(loss).map_or(loss, |own| loss * own[0].exp())
+    }
+
     #[inline]
     pub fn score(&self, loss: f64, size: usize) -> f64 {
         let loss = loss.max(self.smallest_loss);
-        self.correction(loss).map_or(loss, |own| loss * own[0].exp()) * self.factor[size]
+        (if self.is_corrected { self.corrected(loss) } else { loss }) * self.factor[size]
             + self.term[size]
     }
 

@@ -103,10 +103,14 @@ pub fn predictor_unit(data: &Instance) -> f64 {
 /// Poisson's to first order, as the logarithms of the Gamma function would cancel.
 pub fn theta_loss(y: &[f64], eta: &[f64], theta: f64) -> f64 {
     let gap = |x: f64| libm::lgamma(x) - x * x.ln() + x;
+    let first = gap(theta);
+    let saturated = |y: f64| if y > 0.0 { first - gap(theta + y) } else { 0.0 };
     let own = |(&y, &eta): (&f64, &f64)| match theta < 1e7 {
         true => {
-            2.0 * (row(Family::NegativeBinomial(theta), y, eta, 0.0)[0] + gap(theta)
-                - gap(theta + y))
+            let spread = if eta > 600.0 { eta - theta.ln() } else { (eta.exp() / theta).ln_1p() };
+            let counted =
+                if y > 0.0 { y * (y.ln() - eta) - (y + theta) * (y / theta).ln_1p() } else { 0.0 };
+            2.0 * (counted + (y + theta) * spread + saturated(y))
         }
         false => 2.0 * row(Family::Poisson, y, eta, 0.0)[0] + (y - (y - eta.exp()).powi(2)) / theta,
     };
@@ -116,10 +120,10 @@ pub fn theta_loss(y: &[f64], eta: &[f64], theta: f64) -> f64 {
 /// The least of those, and the family that has it. A grid is followed by a golden section.
 pub fn best_theta(y: &[f64], eta: &[f64]) -> (f64, Family) {
     let at = |log_theta: f64| theta_loss(y, eta, log_theta.exp());
-    let grid = (-12..=4).map(|step| 3.0 * f64::from(step)).map(|own| (at(own), own));
+    let grid = (-9..=3).map(|step| 4.0 * f64::from(step)).map(|own| (at(own), own));
     let centre = grid.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap().1;
-    let (mut low, mut high, mut best) = (centre - 3.0, centre + 3.0, (at(centre), centre));
-    for _ in 0..26 {
+    let (mut low, mut high, mut best) = (centre - 4.0, centre + 4.0, (at(centre), centre));
+    for _ in 0..24 {
         let trial = best.1
             + 0.382 * if high - best.1 > best.1 - low { high - best.1 } else { low - best.1 };
         let (mut other, is_above) = ((at(trial), trial), trial > best.1);

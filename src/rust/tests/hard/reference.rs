@@ -105,7 +105,7 @@ impl<'a> Reference<'a> {
     /// Moves to the best theta for `beta`, and returns the loss there.
     fn fit_theta(&self, beta: &[Double]) -> f64 {
         let (loss, family) = best_theta(&self.hard.data.y, &self.rounded_predictor(beta));
-        self.passes.set(self.passes.get() + 45);
+        self.passes.set(self.passes.get() + 60);
         self.family.set(family);
         loss
     }
