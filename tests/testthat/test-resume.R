@@ -91,6 +91,10 @@ test_that("fits stored in format 2 open and resume", {
   expect_output(print(stored$numerical), "extreme values in")
   expect_equal(best_models(hglm_resume(stored$stopped)), best_models(update(stored$stopped, control = hglm_control())))
   expect_equal(AIC(quietly(hglm_resume(stored$stepped))), AIC(hglm_fss(mpg ~ ., data = mtcars)))
+  for (stopped in readRDS(test_path("stored", "format-2-families.rds"))) {
+    expect_identical(stopped$search$status, "node_limit")
+    expect_equal(best_models(hglm_resume(stopped)), best_models(update(stopped, control = hglm_control())))
+  }
 })
 
 test_that("a stop at any count of nodes keeps the intercept", {

@@ -99,22 +99,27 @@ pub fn predictor_unit(data: &Instance) -> f64 {
     }
 }
 
-/// The loss at `theta` and the predictor `eta`, less the Poisson's saturated one. Far out it is the
-/// Poisson's to first order, as the logarithms of the Gamma function would cancel.
+/// The loss at `theta` and the predictor `eta`, less the Poisson's saturated one.
 pub fn theta_loss(y: &[f64], eta: &[f64], theta: f64) -> f64 {
     let gap = |x: f64| libm::lgamma(x) - x * x.ln() + x;
-    let first = gap(theta);
-    let saturated = |y: f64| if y > 0.0 { first - gap(theta + y) } else { 0.0 };
-    let own = |(&y, &eta): (&f64, &f64)| match theta < 1e7 {
-        true => {
-            let spread = if eta > 600.0 { eta - theta.ln() } else { (eta.exp() / theta).ln_1p() };
-            let counted =
-                if y > 0.0 { y * (y.ln() - eta) - (y + theta) * (y / theta).ln_1p() } else { 0.0 };
-            2.0 * (counted + (y + theta) * spread + saturated(y))
-        }
-        false => 2.0 * row(Family::Poisson, y, eta, 0.0)[0] + (y - (y - eta.exp()).powi(2)) / theta,
+    let (first, shift) = (gap(theta), theta.ln());
+    let own = |(&y, &eta): (&f64, &f64)| {
+        let spread = (y / theta).ln_1p();
+        // Far out, the logarithms of the Gamma function would cancel.
+        let saturated = match theta < 1e3 {
+            true if y > 0.0 => first - gap(theta + y),
+            _ => 0.5 * spread + y / (12.0 * theta * (theta + y)),
+        };
+        let (odds, counted) = (eta - shift, if y > 0.0 { y * y.ln() } else { 0.0 });
+        let linear = if odds > 0.0 { theta * odds - y * shift } else { -y * eta };
+        saturated + counted + linear + (y + theta) * ((-odds.abs()).exp().ln_1p() - spread)
     };
-    y.iter().zip(eta).map(own).sum()
+    let limit = |(&y, &eta): (&f64, &f64)| row(Family::Poisson, y, eta, 0.0)[0];
+    2.0 * y
+        .iter()
+        .zip(eta)
+        .map(|row| if theta.is_finite() { own(row) } else { limit(row) })
+        .sum::<f64>()
 }
 
 /// The least of those, and the family that has it. A grid is followed by a golden section.

@@ -11,7 +11,7 @@ use crate::problems::Hard;
 use std::cell::Cell;
 
 /// A few problems in a hundred would otherwise take nearly all of the time.
-const MOST_PASSES: usize = 300_000;
+const MOST_PASSES: usize = 150_000;
 
 type Column = Vec<Double>;
 
