@@ -10,7 +10,8 @@ test_that("random mixes of constraints agree with brute force, on both solvers",
     expected <- constrained_brute_force(x, data$y, family, rules, k)
     infeasible <- infeasible + (expected == Inf)
     for (solver in c("newton", "conic")) {
-      run <- function() hglm_fss(y ~ ., family, data, lapply(rules, `[[`, "constraint"), k, solver = solver)
+      constraints <- lapply(rules, `[[`, "constraint")
+      run <- function() suppressMessages(hglm_fss(y ~ ., family, data, constraints, k, solver = solver))
       if (expected == Inf) {
         expect_error(run(), "No model satisfies", class = "hglmfss_infeasible")
       } else {
