@@ -35,7 +35,8 @@ new_fit <- function(problem, numbers, selection, models, search, control) {
     format_version = format_version
   )
   fit <- c(numbers, statement, selection, record)
-  class(fit) <- c(if (is.null(problem$settings$scaler)) "hglm_fss", "hglm_fit", if (!is.null(fit[["theta"]])) "negbin", "glm", "lm")
+  model_class <- c(if (!is.null(fit[["theta"]])) "negbin", "glm", "lm")
+  class(fit) <- c(if (is.null(problem$settings$scaler)) "hglm_fss", "hglm_fit", model_class)
   fit
 }
 

@@ -87,8 +87,7 @@ plain_frame <- function(terms, data, values) {
     return(NULL)
   }
   classes <- setNames(rep("numeric", length(columns)), names(columns))
-  attr(terms, "predvars") <- attr(terms, "variables")
-  attr(terms, "dataClasses") <- classes
+  attributes(terms) <- c(attributes(terms), list(predvars = attr(terms, "variables"), dataClasses = classes))
   rows <- .row_names_info(data, 0L)
   `attributes<-`(columns, list(names = names(columns), terms = terms, row.names = rows, class = "data.frame"))
 }

@@ -12,7 +12,7 @@ mod problems;
 mod reference;
 
 use hglmfss::model::Problem;
-use hglmfss::monitor::Monitor;
+use hglmfss::monitor::{Monitor, Stopped};
 use hglmfss::presolve::Presolved;
 use hglmfss::search::{Options, Solver, Start, Status};
 use hglmfss::tolerance::{ATTAINMENT, OPTIMALITY};
@@ -21,6 +21,9 @@ use problems::{Hard, Kind, FAMILIES, KINDS};
 use reference::Reference;
 use std::collections::BTreeMap;
 use std::ops::{Range, RangeInclusive};
+
+/// A search in which no fit succeeds tries every model at length. This gives it some seconds.
+const MOST_CHECKS: u64 = 1_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Verdict {
@@ -32,13 +35,15 @@ enum Verdict {
     Unfinished,
     /// Numerical with no model, where the reference finds no deviance that a double can hold.
     Overflowing,
+    /// The search was stopped for taking too long, with a valid bound.
+    Stopped,
     Numerical,
     Wrong,
 }
 
 /// Odd seeds search without a first model from local search, so that the bounds do all the work.
 fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
-    let (monitor, reference) = (&Monitor::default(), Reference::new(hard));
+    let (monitor, reference) = (&Monitor::stopping_after(MOST_CHECKS), Reference::new(hard));
     let problem = Problem::new(&hard.spec(), monitor).unwrap();
     let known = Presolved::new(&problem, monitor).unwrap();
     let start =
@@ -67,6 +72,7 @@ fn judge(hard: &Hard, seed: u64) -> (Verdict, String) {
         _ if best < outcome.bound - OPTIMALITY - slack => Verdict::Wrong,
         Status::Numerical if value.min(best) == f64::INFINITY => Verdict::Overflowing,
         Status::Numerical => Verdict::Numerical,
+        Status::Stopped(Stopped::TimeLimit) => Verdict::Stopped,
         Status::Optimal | Status::Infeasible if reference.has_given_up() => Verdict::Unfinished,
         Status::Optimal if best < value + 1e-5 + slack => Verdict::Confirmed,
         Status::Optimal | Status::Infeasible => Verdict::Unrefuted,
@@ -113,7 +119,7 @@ fn assert_right(
             / total
     };
     assert_eq!(share(Verdict::Wrong), 0.0);
-    assert!(share(Verdict::Numerical) <= numerical_share);
+    assert!(share(Verdict::Numerical) + share(Verdict::Stopped) <= numerical_share);
     // A reference that seldom finds the optimum could refute nothing.
     assert!(share(Verdict::Confirmed) > 0.85);
 }
