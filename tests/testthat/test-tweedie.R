@@ -9,7 +9,8 @@ claims <- function(eta) {
 test_that("the best models equal brute force over glm(), scaled by the full model's dispersion", {
   for (seed in seq_len(20L * rounds)) {
     set.seed(seed)
-    power <- c(1, 1.05, 1.5, 1.9, 2)[[seed %% 5L + 1L]]
+    # Nearer to 2, zeros can make glm() diverge. The Rust tests go there.
+    power <- c(1, 1.05, 1.4, 1.7, 2)[[seed %% 5L + 1L]]
     family <- statmod::tweedie(power, 0)
     data <- correlated_data(gaussian(), 4L, n = sample(60:140, 1L))
     n <- nrow(data)
