@@ -15,7 +15,7 @@ test_that("the best models equal brute force over glm(), scaled by the full mode
     data <- correlated_data(gaussian(), 4L, n = sample(60:140, 1L))
     n <- nrow(data)
     data <- transform(data, f = sample(letters[1:3], n, TRUE), w = runif(n, 0.2, 3), o = rnorm(n, sd = 0.2))
-    data$y <- (claims(0.5 * data$x1 + 0.3 * (data$f == "b")) + 0.1 * (power == 2)) * 10^sample(-3:6, 1L)
+    data$y <- (claims(0.5 * data$x1 + 0.3 * (data$f == "b")) + (power == 2)) * 10^sample(-3:6, 1L)
     formula <- y ~ x1 + x2 + x3 + x4 + f
     # The dispersion moves with the coefficients to first order, so they need more steps than the deviance.
     near <- fitted(glm(y ~ offset(o), family, data, w))
