@@ -168,7 +168,7 @@ fn several_faults_at_once_keep_the_optimum() {
 #[test]
 #[ignore = "takes over an hour"]
 fn the_long_run() {
-    let seeds = std::env::var("HGLMFSS_SEEDS").unwrap_or("0..20000".to_string());
+    let seeds = std::env::var("HGLMFSS_SEEDS").unwrap_or("0..21200".to_string());
     let (from, to) = seeds.split_once("..").expect("seeds are given as from..to");
     assert_right(from.parse().unwrap()..to.parse().unwrap(), &KINDS, 8..=14, 0.05);
 }
