@@ -12,7 +12,9 @@ use crate::tolerance::{PROFILE_ERROR, THETA_STEP};
 use std::sync::Arc;
 
 const MOST_DESCENTS: usize = 60;
-const MOST_FITS: usize = 600;
+
+/// A proof takes some tens of fits, but hundreds or more where the loss is nearly flat in theta.
+const MOST_FITS: usize = 10_000;
 
 /// A fit that only serves the proof is exact to this share of its distance from the best.
 const ROUGHNESS: f64 = 0.02;
