@@ -84,7 +84,7 @@
 #' @param formula A formula with every candidate term, or a fitted `lm`, `glm` or `negbin`, whose
 #'   terms, rows and family are then used. Without `data`, `.` stands for the other vectors and factors of
 #'   the response's length in the formula's environment.
-#' @param family A family, its function or its name. See Families, below.
+#' @param family A family, its function or its name. The section Families of [hglm_fss()] lists them.
 #' @param data A data frame, matrix, list or environment.
 #' @param constraints `NULL`, or [constraints] and [collinearity] constraints joined by `c()`.
 #' @param ic A string that names the criterion, in any letter case, a result of [ebic()], or a

@@ -67,7 +67,7 @@ hglm_fit(
 \arguments{
 \item{formula}{A formula.}
 
-\item{family}{A family, its function or its name. See Families, below.}
+\item{family}{A family, its function or its name. The section Families of \code{\link[=hglm_fss]{hglm_fss()}} lists them.}
 
 \item{data}{A data frame, matrix, list or environment.}
 

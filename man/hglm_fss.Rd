@@ -32,7 +32,7 @@ hglm_fss(
 terms, rows and family are then used. Without \code{data}, \code{.} stands for the other vectors and factors of
 the response's length in the formula's environment.}
 
-\item{family}{A family, its function or its name. See Families, below.}
+\item{family}{A family, its function or its name. The section Families of \code{\link[=hglm_fss]{hglm_fss()}} lists them.}
 
 \item{data}{A data frame, matrix, list or environment.}
 

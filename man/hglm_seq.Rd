@@ -26,7 +26,7 @@ so that element \code{k} has size \code{k}. Default sizes that the constraints r
 
 \item{formula}{A formula.}
 
-\item{family}{A family, its function or its name. See Families, below.}
+\item{family}{A family, its function or its name. The section Families of \code{\link[=hglm_fss]{hglm_fss()}} lists them.}
 
 \item{data}{A data frame, matrix, list or environment.}
 
