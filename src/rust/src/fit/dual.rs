@@ -11,11 +11,10 @@
 //! `W X (X'WX)⁻¹`, for any weights `W`, and each `B` is bounded by a parabola over the range that
 //! its row can reach.
 
-use super::submodel::{inner_products, predictor};
 use super::Fit;
 use crate::family::RowState;
-use crate::kernels::{axpy, combine, dot, vectorised, BLOCK_ROWS, PADDING};
-use crate::linalg::{Aligned, Cholesky, Factor, Matrix, Scalar};
+use crate::kernels::{axpy, dot, vectorised, BLOCK_ROWS, PADDING};
+use crate::linalg::{Aligned, Cholesky, Columns, Factor, Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::GAP_ERROR;
 use std::ops::Range;
@@ -122,18 +121,17 @@ impl Metric {
     /// The same step under other weights, which lets rows with little room move less.
     pub fn reweighted(
         &self,
-        data: &[&[f64]],
+        data: &Columns,
         weight: Vec<f64>,
         monitor: &Monitor,
     ) -> Result<Option<Self>, Stopped> {
-        let Some(hessian) = Cholesky::new(Matrix::interruptible_gram(data, &weight, monitor)?)
-        else {
+        let Some(hessian) = Cholesky::new(data.gram(&weight, monitor)?) else {
             return Ok(None);
         };
         let change: Vec<f64> =
             self.weight.iter().zip(&self.moved).map(|(w, moved)| w * moved).collect();
-        let step = hessian.solve(&inner_products(data, &change));
-        let moved = predictor(data, &step, weight.len());
+        let step = hessian.solve(&data.inner_products(&change));
+        let moved = data.times(&step);
         Ok(Some(Self { weight, hessian, step, moved, ..*self }))
     }
 }
@@ -171,7 +169,7 @@ impl<'a> Directions<'a> {
     pub fn new(
         fit: &'a Fit,
         metric: &'a Metric,
-        data: &[&[f64]],
+        data: &Columns,
         solved: &[&[f64]],
         monitor: &Monitor,
     ) -> Result<Self, Stopped> {
@@ -179,7 +177,7 @@ impl<'a> Directions<'a> {
         let mut blocks = Aligned::zeros(metric.weight.len() * count);
         for (index, block) in blocks.chunks_mut(BLOCK_ROWS * count.max(1)).enumerate() {
             monitor.check()?;
-            combine(data, index * BLOCK_ROWS, solved, block);
+            data.combine(index * BLOCK_ROWS, solved, block);
         }
         let errors = solved.iter().map(|vector| metric.step_error * f64::length(vector)).collect();
         Ok(Self { fit, metric, count, blocks, errors })
@@ -269,7 +267,8 @@ impl<'a> Directions<'a> {
         let (mut slope, mut divergence) = (vec![0.0; self.count], 0.0);
         for (block, columns) in self.each_block() {
             monitor.check()?;
-            let away = predictor(&columns, &centre, block.len());
+            let directions = Columns::dense(columns.clone(), block.len());
+            let away = directions.times(&centre);
             let (mut bent, mut pull) = (vec![0.0; block.len()], vec![0.0; block.len()]);
             for (at, i) in block.enumerate() {
                 let weight = metric.weight[i];
@@ -288,7 +287,7 @@ impl<'a> Directions<'a> {
                     weight * curvature(lowest, highest, lower * per_below, upper * per_above);
             }
             covariance.add_lower_gram(&columns, &bent);
-            axpy(&mut slope, 1.0, &inner_products(&columns, &pull));
+            axpy(&mut slope, 1.0, &directions.inner_products(&pull));
         }
         covariance.mirror_lower();
         let mut beta_shift = covariance.times(&centre);

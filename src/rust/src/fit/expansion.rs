@@ -1,6 +1,5 @@
 //! The loss as a quadratic near some coefficients, from which fits and local search start.
 
-use super::submodel::{inner_products, predictor};
 use crate::family::{Knot, RowState};
 use crate::kernels::axpy;
 use crate::linalg::{Cholesky, Factor, Matrix};
@@ -25,20 +24,20 @@ impl Expansion {
         monitor: &Monitor,
     ) -> Result<Self, Stopped> {
         let likelihood = problem.likelihood(knot);
-        let data = &problem.design.x.all_padded()[..coefficients.len()];
-        let linear = predictor(data, coefficients, likelihood.y.len());
+        let data = problem.design.x.select(0..coefficients.len());
+        let linear = data.times(coefficients);
         let mut eta = linear.clone();
         axpy(&mut eta, 1.0, &likelihood.offset);
         let mut state = RowState::default();
         let mut constant = likelihood.evaluate(&eta, &mut state);
-        let hessian = Matrix::interruptible_gram(data, &state.weight, monitor)?;
+        let hessian = data.gram(&state.weight, monitor)?;
         for ((residual, weight), linear) in
             state.residual.iter_mut().zip(&state.weight).zip(&linear)
         {
             constant += linear * (2.0 * *residual + weight * linear);
             *residual += weight * linear;
         }
-        let pull = inner_products(data, &state.residual);
+        let pull = data.inner_products(&state.residual);
         Ok(Self { hessian, pull, constant, coefficients: coefficients.to_vec(), knot })
     }
 

@@ -16,4 +16,4 @@ pub use expansion::Expansion;
 pub use newton::{Fit, Goal, NoFit};
 pub use precise::{PreciseFit, PreciseModel};
 pub use profile::{Effort, Profiler};
-pub use submodel::{inner_products, predictor, Submodel};
+pub use submodel::Submodel;

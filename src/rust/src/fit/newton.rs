@@ -2,11 +2,10 @@
 
 use super::certainty::Certainty;
 use super::line_search::Line;
-use super::submodel::{inner_products, predictor};
 use super::{Metric, Submodel};
 use crate::family::{Likelihood, RowState};
 use crate::kernels::{axpy, dot};
-use crate::linalg::{constrained_step, Cholesky, Inequalities, Matrix, NoStep, Scalar};
+use crate::linalg::{constrained_step, Cholesky, Columns, Inequalities, Matrix, NoStep, Scalar};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{BOUND_ERROR, CONVERGENCE, LOSS_ERROR, PROXIMAL, ROUNDING};
@@ -99,7 +98,7 @@ pub(super) struct Newton<'a> {
     problem: &'a Problem<'a>,
     pub likelihood: &'a Likelihood,
     model: &'a Submodel,
-    data: Vec<&'a [f64]>,
+    data: Columns<'a>,
     monitor: &'a Monitor,
 }
 
@@ -142,7 +141,7 @@ impl Submodel {
 
 impl Newton<'_> {
     fn eta(&self, point: &[f64]) -> Vec<f64> {
-        let mut eta = predictor(&self.data, point, self.likelihood.y.len());
+        let mut eta = self.data.times(point);
         axpy(&mut eta, 1.0, &self.likelihood.offset);
         eta
     }
@@ -185,7 +184,7 @@ impl Newton<'_> {
             let distance =
                 if likelihood.has_pole(i) { clearance.map(|all| all[i]) } else { Some(0.0) };
             if let Some(distance) = distance {
-                let normal = self.data.iter().map(|column| sign * column[i]).collect();
+                let normal = self.data.row(i).iter().map(|x| sign * x).collect();
                 rows.push(normal, -sign * likelihood.offset[i] - distance);
             }
         }
@@ -201,7 +200,7 @@ impl Newton<'_> {
         let mut weight = self.certainty().soften(&mut state, &target, unit);
         self.weigh_linear_rows(&mut weight, &state);
         let pull = (0..target.len()).map(|i| weight[i] * (target[i] - self.likelihood.offset[i]));
-        let gradient = inner_products(&self.data, &pull.collect::<Vec<_>>());
+        let gradient = self.data.inner_products(&pull.collect::<Vec<_>>());
         let hessian = self.factorise(&weight)?.factor;
         let origin = vec![0.0; gradient.len()];
         let mut failure = NoFit::Infeasible;
@@ -252,8 +251,8 @@ impl Newton<'_> {
     }
 
     fn factorise(&self, weight: &[f64]) -> Result<Hessian, NoFit> {
-        let matrix = Matrix::interruptible_gram(&self.data, weight, self.monitor)?;
-        let (rank, count) = (self.model.rank, self.data.len());
+        let matrix = self.data.gram(weight, self.monitor)?;
+        let (rank, count) = (self.model.rank, self.data.count());
         let largest = (0..count).fold(f64::MIN_POSITIVE, |most, j| most.max(matrix[(j, j)]));
         for inflation in [0.0, 1.0, 30.0, 1e3].map(|multiple| multiple * ROUNDING) {
             let mut inflated = matrix.clone();
@@ -280,7 +279,7 @@ impl Newton<'_> {
         let (model, design) = (self.model, &self.problem.design);
         let Hessian { matrix, factor: hessian, largest, inflation } =
             self.hessian(&mut weight, state)?;
-        let mut gradient = inner_products(&self.data, &state.residual);
+        let mut gradient = self.data.inner_products(&state.residual);
         axpy(&mut gradient, -1.0, &model.tilt);
         let found = constrained_step(&hessian, &gradient, point, rows)?;
         let (mut left, constraint_cost) = found.lagrangian(&gradient, point, rows);
@@ -297,7 +296,7 @@ impl Newton<'_> {
             axpy(&mut left, -1.0, &matrix.times(&step));
             error += 2.0 * reach * (f64::length(&left) + ROUNDING * force);
         }
-        let (moved, slope) = (predictor(&self.data, &step, weight.len()), dot(&gradient, &step));
+        let (moved, slope) = (self.data.times(&step), dot(&gradient, &step));
         let has_dual = model.rank == step.len();
         Ok((
             Metric { weight, hessian, step, moved, constraint_cost, has_dual, step_error },

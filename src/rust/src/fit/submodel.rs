@@ -1,8 +1,8 @@
 //! One model's columns and constraints, in the coordinates in which it is fitted.
 
 use crate::family::Likelihood;
-use crate::kernels::{axpy, combine, dot, wide_scale, Wide};
-use crate::linalg::{Inequalities, Matrix, Scalar, SubsetQr, Triangle};
+use crate::kernels::{axpy, wide_scale, Wide};
+use crate::linalg::{Columns, Inequalities, Matrix, Scalar, SubsetQr, Triangle};
 use crate::model::{Design, Problem, Rank, Sign};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{NEARLY_DEPENDENT, NEGLIGIBLE, ORDINARY, TRUSTED_CONDITION};
@@ -203,11 +203,11 @@ impl Submodel {
         self.whitening.is_some()
     }
 
-    /// The padded columns that the coordinates multiply.
-    pub fn data<'a>(&'a self, design: &'a Design) -> Vec<&'a [f64]> {
+    /// The columns that the coordinates multiply.
+    pub fn data<'a>(&'a self, design: &'a Design) -> Columns<'a> {
         match &self.whitening {
-            Some(whitening) => whitening.x.all_padded(),
-            None => self.columns.iter().map(|&j| design.x.padded(j)).collect(),
+            Some(whitening) => whitening.x.select(0..self.columns.len()),
+            None => design.x.select(self.columns.iter().copied()),
         }
     }
 
@@ -257,24 +257,6 @@ impl Submodel {
             None => gradient,
         }
     }
-}
-
-/// `X coefficients`, as long as the padded columns.
-pub fn predictor(data: &[&[f64]], coefficients: &[f64], length: usize) -> Vec<f64> {
-    let mut product = vec![0.0; length];
-    if length <= 1 << 14 {
-        data.iter()
-            .zip(coefficients)
-            .for_each(|(column, &value)| axpy(&mut product, value, column));
-    } else {
-        combine(data, 0, &[coefficients], &mut product);
-    }
-    product
-}
-
-/// `X' values`.
-pub fn inner_products(data: &[&[f64]], values: &[f64]) -> Vec<f64> {
-    data.iter().map(|column| dot(column, values)).collect()
 }
 
 /// Leaves out the dependent columns whose dependency the constraints cannot see either.

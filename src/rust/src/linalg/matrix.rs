@@ -1,8 +1,7 @@
 //! A column-major matrix whose columns are padded for the SIMD kernels.
 
-use super::Aligned;
+use super::{Aligned, Columns};
 use crate::kernels::{add_gram, axpy, dot, PADDING};
-use crate::monitor::{Monitor, Stopped};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::{Index, IndexMut};
@@ -35,24 +34,6 @@ impl Matrix {
 
     pub fn identity(size: usize) -> Self {
         Self::from_fn(size, size, |i, j| f64::from(i == j))
-    }
-
-    /// `X' diag(weights) X` for padded columns and weights.
-    pub fn interruptible_gram(
-        columns: &[&[f64]],
-        weights: &[f64],
-        monitor: &Monitor,
-    ) -> Result<Self, Stopped> {
-        const ROWS_AT_ONCE: usize = 4096;
-        let mut gram = Self::zeros(columns.len(), columns.len());
-        for (index, block) in weights.chunks(ROWS_AT_ONCE).enumerate() {
-            monitor.check()?;
-            let rest: Vec<&[f64]> =
-                columns.iter().map(|column| &column[index * ROWS_AT_ONCE..]).collect();
-            gram.add_lower_gram(&rest, block);
-        }
-        gram.mirror_lower();
-        Ok(gram)
     }
 
     pub fn add_lower_gram(&mut self, columns: &[&[f64]], weights: &[f64]) {
@@ -90,6 +71,10 @@ impl Matrix {
 
     pub fn all_padded(&self) -> Vec<&[f64]> {
         (0..self.columns).map(|j| self.padded(j)).collect()
+    }
+
+    pub fn select(&self, columns: impl IntoIterator<Item = usize>) -> Columns<'_> {
+        Columns::dense(columns.into_iter().map(|j| self.padded(j)).collect(), self.stride)
     }
 
     /// Column `read`, and a different column `write` to change.

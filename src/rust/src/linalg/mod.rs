@@ -2,6 +2,7 @@
 
 mod aligned;
 mod cholesky;
+mod columns;
 mod matrix;
 mod projection;
 mod qr;
@@ -10,6 +11,7 @@ mod wide;
 
 pub use aligned::Aligned;
 pub use cholesky::Cholesky;
+pub use columns::Columns;
 pub use matrix::Matrix;
 pub use projection::{constrained_step, Inequalities, NoStep};
 pub use qr::{compress, SubsetQr, COMPRESSION_ERROR};

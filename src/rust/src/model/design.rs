@@ -3,7 +3,7 @@
 use super::scaling::{merged_values, standardise, Scaling};
 use super::{Merged, Outliers, Spec};
 use crate::family::Likelihood;
-use crate::linalg::{compress, Matrix, Scalar, SubsetQr, COMPRESSION_ERROR};
+use crate::linalg::{compress, Columns, Matrix, Scalar, SubsetQr, COMPRESSION_ERROR};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{
     CENTRING_ERROR, EXACT_SHARE, EXTREME, NEARLY_DEPENDENT, OUTLYING, PERFECT_FIT, ROUNDING,
@@ -109,6 +109,11 @@ impl Design {
 
     pub fn columns(&self) -> usize {
         self.merged.len()
+    }
+
+    /// Every column, on the rows of the likelihood.
+    pub fn data(&self) -> Columns<'_> {
+        self.x.select(0..self.columns())
     }
 
     /// Whether every subset of the columns is comfortably independent.

@@ -6,9 +6,9 @@
 //! their rows, so the program needs only the other rows, and only directions that leave these be.
 
 use crate::conic::{Affine, Cone, Program};
-use crate::fit::{inner_products, predictor, Evaluator, Fit, Goal, NoFit, PreciseModel, Submodel};
+use crate::fit::{Evaluator, Fit, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
-use crate::linalg::{compress, rounded, Cholesky, Factor, Matrix, Scalar, SubsetQr};
+use crate::linalg::{compress, rounded, Cholesky, Columns, Factor, Matrix, Scalar, SubsetQr};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, UNMOVED};
@@ -129,7 +129,7 @@ fn separate(
     monitor: &Monitor,
 ) -> Result<Option<Separation>, NoFit> {
     let (design, data) = (&problem.design, model.data(&problem.design));
-    if !is_held.contains(&false) || data.is_empty() {
+    if !is_held.contains(&false) || data.count() == 0 {
         return Ok(None);
     }
     let open = null_space(&data, is_held, monitor)?;
@@ -198,8 +198,8 @@ fn separate(
     Ok(Some(Separation { rows, direction, unidentified }))
 }
 
-fn row_times(data: &[&[f64]], row: usize, vector: &[f64]) -> f64 {
-    data.iter().zip(vector).map(|(column, value)| column[row] * value).sum()
+fn row_times(data: &Columns, row: usize, vector: &[f64]) -> f64 {
+    dot(&data.row(row), vector)
 }
 
 fn combination(vectors: &[Vec<f64>], factors: &[f64]) -> Vec<f64> {
@@ -217,7 +217,7 @@ enum Overlap {
 
 /// Corrects the residuals of the trusted rows to be orthogonal, and checks that their signs last.
 fn certify_overlap(
-    data: &[&[f64]],
+    data: &Columns,
     fit: &Fit,
     sides: &[f64],
     trusted: &[bool],
@@ -242,30 +242,30 @@ fn certify_overlap(
             .map(|(i, &value)| if trusted.get(i) == Some(&true) { value } else { 0.0 })
             .collect()
     };
-    let (weight, gradient) = (masked(&fit.metric.weight), inner_products(data, &masked(residual)));
-    let mut hessian = Matrix::interruptible_gram(data, &weight, monitor)?;
+    let (weight, gradient) = (masked(&fit.metric.weight), data.inner_products(&masked(residual)));
+    let mut hessian = data.gram(&weight, monitor)?;
     // The trusted rows need not span every column. The gradient is zero where they do not.
     let floor =
-        UNMOVED.powi(2) * (0..data.len()).fold(1.0_f64, |most, j| most.max(hessian[(j, j)]));
-    (0..data.len())
+        UNMOVED.powi(2) * (0..data.count()).fold(1.0_f64, |most, j| most.max(hessian[(j, j)]));
+    (0..data.count())
         .for_each(|j| hessian[(j, j)] = hessian[(j, j)] * (1.0 + 300.0 * ROUNDING) + floor);
     let Some(hessian) = Cholesky::new(hessian) else { return Ok(Overlap::Unproven) };
-    let moved = predictor(data, &hessian.solve(&gradient), weight.len());
+    let moved = data.times(&hessian.solve(&gradient));
     Ok(if keeps_signs(&weight, &moved) { Overlap::OnTrustedRows } else { Overlap::Unproven })
 }
 
 /// An orthonormal basis of the directions that move none of the rows that are held.
 fn null_space(
-    data: &[&[f64]],
+    data: &Columns,
     is_held: &[bool],
     monitor: &Monitor,
 ) -> Result<Vec<Vec<f64>>, Stopped> {
     let held: Vec<usize> = (0..is_held.len()).filter(|&i| is_held[i]).collect();
     let scale = (is_held.len() as f64).powf(-0.5);
     let fill = |j: usize, block: std::ops::Range<usize>, out: &mut [f64]| {
-        out.iter_mut().zip(&held[block]).for_each(|(out, &i)| *out = scale * data[j][i]);
+        out.iter_mut().zip(&held[block]).for_each(|(out, &i)| *out = scale * data.entry(i, j));
     };
-    kernel(compress(held.len(), data.len(), fill, monitor)?, monitor)
+    kernel(compress(held.len(), data.count(), fill, monitor)?, monitor)
 }
 
 /// The part of the span of an orthonormal basis that is orthogonal to every wall.

@@ -12,7 +12,6 @@
 //! These are close together only where the best models have their theta.
 
 use crate::family::{Knot, RowState, Shape};
-use crate::fit::predictor;
 use crate::kernels::axpy;
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
@@ -117,7 +116,7 @@ pub fn place_knots(
     monitor: &Monitor,
 ) -> Result<Vec<Knot>, Stopped> {
     let (design, [weight, mean]) = (&problem.design, shape.scales());
-    let linear = predictor(&design.x.all_padded(), coefficients, design.likelihood.y.len());
+    let linear = design.data().times(coefficients);
     let mut placer = Placer { shape, linear, least_loss: 0.0, monitor };
     placer.least_loss = placer.loss(shape.exactly(theta));
     // Beyond this, all of the saturated loss is about as small as the slack.
@@ -149,11 +148,7 @@ mod tests {
                 let near = (&first.coefficients[..], first.knot.unwrap().theta);
                 let knots = place_knots(problem, shape, near, f64::INFINITY, monitor).unwrap();
                 let lowest = |estimate: &crate::fit::Estimate| {
-                    let linear = predictor(
-                        &problem.design.x.all_padded(),
-                        &estimate.coefficients,
-                        problem.design.likelihood.y.len(),
-                    );
+                    let linear = problem.design.data().times(&estimate.coefficients);
                     let placer = Placer { shape, linear, least_loss: 0.0, monitor };
                     let bound =
                         knots.iter().map(|&knot| placer.loss(knot)).fold(f64::INFINITY, f64::min);
