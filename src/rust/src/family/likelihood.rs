@@ -170,11 +170,14 @@ impl Likelihood {
             values.resize(if part < PARTS { self.y.len() } else { 0 }, 0.0);
         }
         let inputs = [eta, &self.y, &self.prior, &self.anchor, &self.extra];
-        let [eta, y, prior, anchor, extra] = inputs.map(|values| values.chunks_exact(PADDING));
-        let chunks = eta.zip(y.zip(prior)).zip(anchor.zip(extra)).enumerate();
         vectorised(
             #[inline(always)]
             || {
+                // Chunks that are made outside have no known length here, and are not vectorised.
+                let [eta, y, prior, anchor, extra] = inputs;
+                let each = |values| <[f64]>::chunks_exact(values, PADDING);
+                let rows = each(eta).zip(each(y).zip(each(prior)));
+                let chunks = rows.zip(each(anchor).zip(each(extra))).enumerate();
                 for (chunk, ((eta, (y, prior)), (anchor, extra))) in chunks {
                     // Local arrays tell the compiler that the outputs do not overlap the inputs.
                     let mut local = [[0.0; PADDING]; PARTS];
