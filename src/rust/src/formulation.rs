@@ -98,9 +98,8 @@ impl SelectionProgram {
         }
         program.require_rows(&rules.restricted(columns, &node.signs));
         let likelihood = problem.likelihood(node.knot);
-        let eta = |i: usize| {
-            Affine::dense(columns.iter().map(|&j| design.x[(i, j)]), likelihood.offset[i])
-        };
+        let data = design.x.select(columns.iter().copied());
+        let eta = |i: usize| Affine::dense(data.row(i), likelihood.offset[i]);
         let eta = (0..likelihood.rows).map(eta).collect();
         let form = ConicForm {
             program: &mut program,

@@ -77,6 +77,16 @@ pub const EXACT_SHARE: f64 = 1e-2;
 /// In double-double, a column this near to a span is in it.
 pub const WIDE_DEPENDENT: f64 = 1e-24;
 
+/// Inner products in double-double show a column to be in a span if it is nearer than the first of
+/// these, and outside if it is beyond the second. In between, the rows are factorised.
+pub const GRAM_DOUBT: [f64; 2] = [EXACT_SHARE * DEPENDENT, 1e-9];
+
+/// A column is centred implicitly only if its mean is within this many standard deviations of zero.
+pub const IMPLICIT_MEAN: f64 = 1.01;
+
+/// Its values are multiplied before they are scaled, so their size must be within this factor of 1.
+pub const UNSCALED_SIZE: f64 = 1e50;
+
 /// A part in a dependency that is above the tolerance but below this is too slight to update.
 pub const SLIGHT_PART: f64 = 1e-8;
 

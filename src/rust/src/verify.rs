@@ -33,7 +33,7 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
     let (heads, tails) = linear_predictor(spec, claim.coefficients);
     let terms = |i: usize| {
         let each =
-            claim.coefficients.iter().enumerate().map(|(j, b)| (b * spec.column(j)[i]).abs());
+            claim.coefficients.iter().enumerate().map(|(j, b)| (b * spec.x.entry(i, j)).abs());
         each.sum::<f64>() + spec.offset[i].abs()
     };
     let row = |i: usize| {
@@ -73,10 +73,11 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
 fn linear_predictor(spec: &Spec, coefficients: &[f64]) -> (Vec<f64>, Vec<f64>) {
     let (mut heads, mut tails) = (spec.offset.to_vec(), vec![0.0; spec.y.len()]);
     for (j, &beta) in coefficients.iter().enumerate().filter(|(_, &beta)| beta != 0.0) {
+        let column = spec.x.column(j);
         pulp::Arch::new().dispatch(
             #[inline(always)]
             || {
-                for ((head, tail), &x) in heads.iter_mut().zip(&mut tails).zip(spec.column(j)) {
+                for ((head, tail), &x) in heads.iter_mut().zip(&mut tails).zip(&column[..]) {
                     let product = beta * x;
                     let sum = *head + product;
                     let added = sum - *head;

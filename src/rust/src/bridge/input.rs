@@ -2,7 +2,9 @@
 //! a field of the wrong type is a bug.
 
 use crate::family::{self, Knot};
-use crate::model::{Choice, CriterionSpec, Node, Problem, Row, Sign, SignGroup, Spec, Tie};
+use crate::model::{
+    Choice, CriterionSpec, ModelMatrix, Node, Problem, Row, Sign, SignGroup, Spec, Tie,
+};
 use crate::search::{Method, Options, Start, Wanted};
 use extendr_api::prelude::*;
 
@@ -67,6 +69,12 @@ impl Fields {
         self.get(name).and_then(|value| value.as_str()).unwrap_or_default()
     }
 
+    /// A matrix, or the list that `R/sparse.R` has for one.
+    pub fn matrix(&self, name: &str) -> ModelMatrix<'_> {
+        let x = self.get(name).unwrap_or_else(|| panic!("`{name}` is absent"));
+        ModelMatrix::Dense { rows: x.nrows(), values: self.numbers(name) }
+    }
+
     /// Some columns of a matrix.
     pub fn columns(&self, matrix: &str, which: &str) -> Vec<&[f64]> {
         let rows = self.get(matrix).map_or(0, |value| value.nrows());
@@ -95,7 +103,7 @@ impl Fields {
             ties.pairs().into_iter().zip(ties.numbers("ratio")).zip(ties.flags("counts_once"));
         let signs = self.nested("sign_groups").rows().into_iter();
         Spec {
-            x: self.numbers("x"),
+            x: self.matrix("x"),
             y: self.numbers("y"),
             weights: self.numbers("weights"),
             offset: self.numbers("offset"),
@@ -123,6 +131,7 @@ impl Fields {
             sign_groups: signs
                 .map(|row| SignGroup { members: row.terms, margin: row.limit })
                 .collect(),
+            sparse_share: None,
         }
     }
 

@@ -102,7 +102,7 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
     }
     let passes = if spec.family.is_least_squares() { 1 } else { 50 };
     let (problem, known) =
-        watch.run_if_long(passes * spec.x.len() * spec.columns(), |monitor| {
+        watch.run_if_long(passes * spec.y.len() * spec.columns().pow(2), |monitor| {
             let problem = Problem::new(&spec, monitor)?;
             let known = Presolved::new(&problem, monitor)?;
             Ok((problem, known))

@@ -191,9 +191,8 @@ impl Submodel {
         let transform = Matrix::from_fn(count, count, entry);
         let mut x = Matrix::zeros(design.x.rows(), count);
         for j in 0..count {
-            for i in 0..=j {
-                axpy(x.column_mut(j), transform[(i, j)], design.x.column(self.columns[i]));
-            }
+            let earlier = design.x.select(self.columns[..=j].iter().copied());
+            x.column_mut(j).copy_from_slice(&earlier.times(transform.column(j))[..design.x.rows()]);
         }
         self.rows = self.rows.transformed(&transform);
         self.whitening = Some(Whitening { x, transform });

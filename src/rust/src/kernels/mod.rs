@@ -2,15 +2,17 @@
 
 mod blocks;
 mod elementary;
+mod sparse;
 mod special;
 mod vectors;
 mod wide;
 
 pub use blocks::{add_gram, combine, BLOCK_ROWS};
 pub use elementary::{exp_parts, ln, ln_1p, log1p_unit};
+pub use sparse::{Entries, RowLists};
 pub use special::{mills_tail, stirling_error};
 pub use vectors::{axpy, dot, rank_one, sum};
-pub use wide::{wide_axpy, wide_dot, wide_scale, Wide};
+pub use wide::{add_product, wide_axpy, wide_dot, wide_scale, Wide};
 
 /// Columns are padded with zeros to a multiple of this many rows, so that no loop has a tail.
 pub const PADDING: usize = 8;

@@ -6,7 +6,7 @@ pub type Wide = qd::Quad;
 
 /// `sum + a * b`. It is spelt out so that it is compiled with the caller's fused multiply-add.
 #[inline(always)]
-fn add_product(sum: Wide, a: Wide, b: Wide) -> Wide {
+pub fn add_product(sum: Wide, a: Wide, b: Wide) -> Wide {
     let head = a.0 * b.0;
     let tail = a.1.mul_add(b.0, a.0.mul_add(b.1, a.0.mul_add(b.0, -head)));
     let total = sum.0 + head;

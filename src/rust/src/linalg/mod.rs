@@ -1,4 +1,4 @@
-//! Dense linear algebra, on faer where it has the operation.
+//! Linear algebra, on faer where it has the operation.
 
 mod aligned;
 mod cholesky;
@@ -7,7 +7,10 @@ mod matrix;
 mod projection;
 mod qr;
 mod scalar;
+mod sparse;
+mod store;
 mod wide;
+mod wide_gram;
 
 pub use aligned::Aligned;
 pub use cholesky::Cholesky;
@@ -16,4 +19,7 @@ pub use matrix::Matrix;
 pub use projection::{constrained_step, Inequalities, NoStep};
 pub use qr::{compress, SubsetQr, COMPRESSION_ERROR};
 pub use scalar::{rounded, Factor, Scalar};
+pub use sparse::SparseColumn;
+pub use store::{sparsity_pays, Store, ENTRY_COST};
 pub use wide::{eliminate, Triangle};
+use wide_gram::WideGram;

@@ -1,9 +1,10 @@
 //! The design on the solver's scale: merged, centred and scaled columns, and their triangle.
 
-use super::scaling::{merged_values, standardise, Scaling};
+use super::scaling::{standardise, Scaling};
+use super::storage::Standardised;
 use super::{Merged, Outliers, Spec};
 use crate::family::Likelihood;
-use crate::linalg::{compress, Columns, Matrix, Scalar, SubsetQr, COMPRESSION_ERROR};
+use crate::linalg::{Columns, Matrix, Scalar, Store, SubsetQr, COMPRESSION_ERROR};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{
     CENTRING_ERROR, EXACT_SHARE, EXTREME, NEARLY_DEPENDENT, OUTLYING, PERFECT_FIT, ROUNDING,
@@ -18,7 +19,7 @@ pub struct Design {
     pub response: Scaling,
     pub intercept: bool,
     /// The rows of the likelihood. For least squares they are the triangle's.
-    pub x: Matrix,
+    pub x: Store,
     pub likelihood: Arc<Likelihood>,
     /// The columns at unit length with their inner products kept, and the response last.
     triangle: Matrix,
@@ -43,38 +44,27 @@ impl Design {
     pub fn new(spec: &Spec, merged: Vec<Merged>, monitor: &Monitor) -> Result<Self, Stopped> {
         let (rows, count) = (spec.y.len(), merged.len());
         let is_least_squares = spec.family.is_least_squares();
-        let mut x = Matrix::zeros(rows, count);
-        let (mut scaling, mut outliers, mut has_cancelled) = (Vec::new(), Vec::new(), Vec::new());
-        for (j, column) in merged.iter().enumerate() {
-            monitor.check()?;
-            let values = x.column_mut(j);
-            has_cancelled.push(merged_values(values, spec, column));
-            let (own, far) = standardise(values, spec.weights, spec.intercept && j > 0);
-            scaling.push(own);
-            outliers.push(far);
-        }
-        let mut target = vec![0.0; rows];
+        let Standardised { x, scaling, outliers, has_cancelled } =
+            Standardised::new(spec, &merged, monitor)?;
+        let mut target = Matrix::zeros(rows, 1);
         let (mut response, mut far_response) = (Scaling::NONE, Outliers::default());
         if is_least_squares {
+            let target = target.column_mut(0);
             target.iter_mut().enumerate().for_each(|(i, t)| *t = spec.y[i] - spec.offset[i]);
-            (response, far_response) = standardise(&mut target, spec.weights, spec.intercept);
+            (response, far_response) = standardise(target, spec.weights, spec.intercept);
         }
         // Beside an extreme response, the others can look like rounding error.
         let perfect_residual = (PERFECT_FIT
             + 0.5 * CENTRING_ERROR * (response.centre / response.scale).abs())
             * (OUTLYING / far_response.distance).min(1.0);
         let total: f64 = spec.weights.iter().sum();
-        let roots: Vec<f64> = spec.weights.iter().map(|w| (w / total).sqrt()).collect();
-        let fill = |j: usize, block: std::ops::Range<usize>, out: &mut [f64]| {
-            let source = if j < count { x.column(j) } else { &target };
-            let weighted = source[block.clone()].iter().zip(&roots[block]);
-            out.iter_mut().zip(weighted).for_each(|(out, (x, root))| *out = x * root);
-        };
-        let triangle = compress(rows, count + 1, fill, monitor)?;
+        let shares: Vec<f64> = spec.weights.iter().map(|weight| weight / total).collect();
+        let triangle =
+            x.select(0..count).followed_by(target.padded(0)).triangle(&shares, monitor)?;
         let (x, likelihood, loss_scale) = if is_least_squares {
             let (ones, zeros) = (vec![1.0; triangle.rows()], vec![0.0; triangle.rows()]);
             let likelihood = Likelihood::new(&spec.family, triangle.column(count), &ones, &zeros);
-            (triangle.clone(), likelihood, total * response.scale * response.scale)
+            (triangle.clone().into(), likelihood, total * response.scale * response.scale)
         } else {
             let likelihood = Likelihood::new(&spec.family, spec.y, spec.weights, spec.offset);
             let loss_scale = likelihood.loss_scale;
@@ -163,12 +153,9 @@ impl Design {
 
     /// The condition of the columns on the rows that are not `left_out`, which are in order.
     pub fn condition_without(&self, left_out: &[usize], monitor: &Monitor) -> Result<f64, Stopped> {
-        let rows: Vec<usize> =
-            (0..self.x.rows()).filter(|i| left_out.binary_search(i).is_err()).collect();
-        let fill = |j: usize, block: std::ops::Range<usize>, out: &mut [f64]| {
-            out.iter_mut().zip(&rows[block]).for_each(|(out, &i)| *out = self.x[(i, j)]);
-        };
-        let mut triangle = compress(rows.len(), self.columns(), fill, monitor)?;
+        let mut weights = vec![1.0; self.x.rows()];
+        left_out.iter().for_each(|&i| weights[i] = 0.0);
+        let mut triangle = self.data().triangle(&weights, monitor)?;
         for j in 0..self.columns() {
             let length = f64::length(triangle.column(j)).max(f64::MIN_POSITIVE);
             triangle.column_mut(j).iter_mut().for_each(|x| *x /= length);

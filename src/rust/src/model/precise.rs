@@ -30,13 +30,16 @@ impl Problem<'_> {
     /// Some rows of a column on the solver's scale. The response follows the last one.
     pub fn wide_column(&self, j: usize, rows: Range<usize>) -> Vec<Wide> {
         let (spec, design) = (&self.spec, &self.design);
-        let widened = |values: &[f64]| values[rows.clone()].iter().map(|&x| Wide::of(x)).collect();
+        let widened = |values: &[f64]| values.iter().map(|&x| Wide::of(x)).collect();
+        let by_row = |values: &[f64]| widened(&values[rows.clone()]);
         let (scaling, parts): (_, Vec<(f64, Vec<Wide>)>) = match design.merged.get(j) {
             Some(column) => {
-                let part = |&(member, multiple): &_| (multiple, widened(spec.column(member)));
+                let part = |&(member, multiple): &_| {
+                    (multiple, widened(&spec.x.part(member, rows.clone())))
+                };
                 (design.scaling[j], column.members.iter().map(part).collect())
             }
-            None => (design.response, vec![(1.0, widened(spec.y)), (-1.0, widened(spec.offset))]),
+            None => (design.response, vec![(1.0, by_row(spec.y)), (-1.0, by_row(spec.offset))]),
         };
         if scaling.is_constant {
             return vec![Wide::ZERO; rows.len()];

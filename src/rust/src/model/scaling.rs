@@ -2,8 +2,10 @@
 
 use super::{Merged, Outliers, Spec};
 use crate::kernels::{axpy, dot};
+use crate::linalg::SparseColumn;
 use crate::tolerance::{
-    CANCELLED, CENTRING_ERROR, DEPENDENT, LARGEST_MEAN, NEARLY_DEPENDENT, ROUNDING,
+    CANCELLED, CENTRING_ERROR, DEPENDENT, IMPLICIT_MEAN, LARGEST_MEAN, NEARLY_DEPENDENT, ROUNDING,
+    UNSCALED_SIZE,
 };
 
 /// How a solver's column is made from a merged one: `(merged - centre) / scale`.
@@ -63,9 +65,40 @@ pub fn standardise(values: &mut [f64], weights: &[f64], centred: bool) -> (Scali
     (Scaling { centre, scale, ordinary, is_constant: false }, outliers)
 }
 
+/// The same for a sparse column, under weights that sum to `total`. It gives `None` if the column
+/// has to be dense, because centring it implicitly would cost digits.
+pub fn standardise_sparse(
+    column: &mut SparseColumn,
+    weights: &[f64],
+    total: f64,
+    centred: bool,
+) -> Option<(Scaling, Outliers)> {
+    let entries = column.entries();
+    if entries.rows.is_empty() {
+        return Some((Scaling { is_constant: true, ..Scaling::NONE }, Outliers::default()));
+    }
+    let values =
+        [&[0.0][..], if entries.values.is_empty() { &[1.0] } else { entries.values }].concat();
+    let largest = values.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
+    let (mut mean, mut square) = (0.0, 0.0);
+    entries.each(|row, value| {
+        let weighted = weights[row] / total * value;
+        (mean, square) = (mean + weighted, square + weighted * value);
+    });
+    let centre = if centred { mean } else { 0.0 };
+    let (scale, outliers) = ((square - centre * centre).sqrt(), Outliers::of(&values, largest));
+    let is_safe = centre.abs() <= IMPLICIT_MEAN * scale
+        && scale * UNSCALED_SIZE > 1.0
+        && largest < UNSCALED_SIZE
+        && outliers.rows.is_empty();
+    (column.centre, column.factor) = (centre, 1.0 / scale);
+    is_safe.then_some((Scaling { centre, scale, ..Scaling::NONE }, outliers))
+}
+
 /// Fills `values` with the sum of a column's members. Returns whether they nearly cancel.
 pub fn merged_values(values: &mut [f64], spec: &Spec, column: &Merged) -> bool {
-    let members = || column.members.iter().map(|&(j, multiple)| (spec.column(j), multiple));
+    let own: Vec<_> = column.members.iter().map(|&(j, by)| (spec.x.column(j), by)).collect();
+    let members = || own.iter().map(|(member, multiple)| (&member[..], *multiple));
     members().for_each(|(member, multiple)| axpy(values, multiple, member));
     if column.members.len() == 1 {
         return false;

@@ -1,6 +1,6 @@
 //! A problem as its caller states it: by the columns of the model matrix, on the data's scale.
 
-use super::Sign;
+use super::{ModelMatrix, Sign};
 use crate::family::{Family, Profile};
 use std::sync::Arc;
 
@@ -40,9 +40,9 @@ pub struct CriterionSpec {
 
 #[derive(Clone, Debug)]
 pub struct Spec<'a> {
-    /// The model matrix, column by column. Every weight is positive.
-    pub x: &'a [f64],
+    pub x: ModelMatrix<'a>,
     pub y: &'a [f64],
+    /// Every weight is positive.
     pub weights: &'a [f64],
     pub offset: &'a [f64],
     pub family: Arc<dyn Family>,
@@ -60,11 +60,13 @@ pub struct Spec<'a> {
     pub indicator_rows: Vec<Row>,
     pub coefficient_rows: Vec<Row>,
     pub sign_groups: Vec<SignGroup>,
+    /// For tests: columns are stored sparse up to this share of entries, whatever that costs.
+    pub sparse_share: Option<f64>,
 }
 
 impl Spec<'_> {
     pub fn columns(&self) -> usize {
-        self.x.len() / self.y.len()
+        self.x.columns()
     }
 
     /// For a criterion in which each model has its own dispersion.
@@ -86,9 +88,5 @@ impl Spec<'_> {
             rows.extend(group.members.iter().map(row));
         }
         rows
-    }
-
-    pub fn column(&self, j: usize) -> &[f64] {
-        &self.x[j * self.y.len()..][..self.y.len()]
     }
 }

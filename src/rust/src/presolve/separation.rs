@@ -8,7 +8,7 @@
 use crate::conic::{Affine, Cone, Program};
 use crate::fit::{Evaluator, Fit, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
-use crate::linalg::{compress, rounded, Cholesky, Columns, Factor, Matrix, Scalar, SubsetQr};
+use crate::linalg::{rounded, Cholesky, Columns, Factor, Matrix, Scalar, SubsetQr};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, UNMOVED};
@@ -133,14 +133,15 @@ fn separate(
         return Ok(None);
     }
     let open = null_space(&data, is_held, monitor)?;
-    let doubtful: Vec<usize> = (0..sides.len()).filter(|&i| !is_held[i]).collect();
-    let moves = |i: usize| {
-        open.iter().map(|basis| sides[i] * row_times(&data, i, basis)).collect::<Vec<f64>>()
-    };
-    let moves: Vec<Vec<f64>> = doubtful.iter().map(|&i| moves(i)).collect();
     if open.is_empty() {
         return Ok(None);
     }
+    let doubtful: Vec<usize> = (0..sides.len()).filter(|&i| !is_held[i]).collect();
+    let moves = |i: usize| {
+        let row = data.row(i);
+        open.iter().map(|basis| sides[i] * dot(&row, basis)).collect::<Vec<f64>>()
+    };
+    let moves: Vec<Vec<f64>> = doubtful.iter().map(|&i| moves(i)).collect();
     let walls: Vec<Vec<f64>> = model
         .rows
         .normals
@@ -177,7 +178,7 @@ fn separate(
         &unidentified.iter().map(|basis| dot(basis, &rough)).collect::<Vec<_>>(),
     );
     if unidentified.is_empty()
-        || rows.iter().any(|&i| sides[i] * row_times(&data, i, &direction) <= 0.0)
+        || rows.iter().any(|&i| sides[i] * dot(&data.row(i), &direction) <= 0.0)
     {
         return Err(NoFit::Unstable);
     }
@@ -185,7 +186,8 @@ fn separate(
     let direction = model.direction(design, &direction);
     // A row that was scaled down can move by too little to see above.
     for &(i, _) in model.far_rows.iter().filter(|row| is_held[row.0] && sides[row.0] != 0.0) {
-        let terms = model.columns.iter().map(|&j| sides[i] * design.x[(i, j)] * direction[j]);
+        let row = design.data().row(i);
+        let terms = model.columns.iter().map(|&j| sides[i] * row[j] * direction[j]);
         match terms.clone().sum::<f64>()
             / terms.map(f64::abs).sum::<f64>().max(SEPARATED * f64::length(&direction))
         {
@@ -196,10 +198,6 @@ fn separate(
     }
     rows.sort_unstable();
     Ok(Some(Separation { rows, direction, unidentified }))
-}
-
-fn row_times(data: &Columns, row: usize, vector: &[f64]) -> f64 {
-    dot(&data.row(row), vector)
 }
 
 fn combination(vectors: &[Vec<f64>], factors: &[f64]) -> Vec<f64> {
@@ -260,12 +258,8 @@ fn null_space(
     is_held: &[bool],
     monitor: &Monitor,
 ) -> Result<Vec<Vec<f64>>, Stopped> {
-    let held: Vec<usize> = (0..is_held.len()).filter(|&i| is_held[i]).collect();
-    let scale = (is_held.len() as f64).powf(-0.5);
-    let fill = |j: usize, block: std::ops::Range<usize>, out: &mut [f64]| {
-        out.iter_mut().zip(&held[block]).for_each(|(out, &i)| *out = scale * data.entry(i, j));
-    };
-    kernel(compress(held.len(), data.count(), fill, monitor)?, monitor)
+    let share = |&is_own: &bool| f64::from(is_own) / is_held.len() as f64;
+    kernel(data.triangle(&is_held.iter().map(share).collect::<Vec<_>>(), monitor)?, monitor)
 }
 
 /// The part of the span of an orthonormal basis that is orthogonal to every wall.

@@ -1,6 +1,6 @@
 //! Seeded random problems, with the defects that real designs have.
 
-use hglmfss::model::{CriterionSpec, Row, SignGroup, Spec, Tie};
+use hglmfss::model::{CriterionSpec, ModelMatrix, Row, SignGroup, Spec, Tie};
 use hglmfss::random::Random;
 use std::sync::Arc;
 
@@ -191,7 +191,7 @@ impl Instance {
         let family = self.family.solver();
         let dispersion = family.profile(&self.y, &self.weights).is_none().then_some(1.0);
         Spec {
-            x: &self.x,
+            x: ModelMatrix::Dense { rows: self.y.len(), values: &self.x },
             y: &self.y,
             weights: &self.weights,
             offset: &self.offset,
@@ -205,6 +205,8 @@ impl Instance {
             indicator_rows: Vec::new(),
             coefficient_rows: Vec::new(),
             sign_groups: Vec::new(),
+            // Half of the problems keep their dummies sparse, however little that pays.
+            sparse_share: (self.y.len() % 2 == 1).then_some(0.5),
         }
     }
 }

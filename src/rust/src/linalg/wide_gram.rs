@@ -1,0 +1,96 @@
+//! The inner products of sparse columns in double-double, and the triangle that they give.
+//!
+//! Forming them squares the condition number, which twice the digits make up for. It costs the
+//! square of each row's entries, where an orthogonal factorisation fills every zero in.
+
+use super::columns::Column;
+use super::sparse::LISTED_ROWS;
+use super::{Matrix, Scalar};
+use crate::kernels::{add_product, wide_axpy, wide_dot, Entries, RowLists, Wide};
+use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::GRAM_DOUBT;
+
+pub struct WideGram {
+    /// Each column down to the diagonal.
+    columns: Vec<Vec<Wide>>,
+    /// The lengths before the centres were taken off, to which the errors are relative.
+    magnitudes: Vec<f64>,
+}
+
+impl WideGram {
+    /// `X' diag(weights) X`, for weights without padding.
+    pub(super) fn new(all: &[Column], weights: &[f64], monitor: &Monitor) -> Result<Self, Stopped> {
+        let raw = uncentred(all, weights, monitor)?;
+        let scaling = |j: usize| match all[j] {
+            Column::Dense(_) => (Wide::ZERO, Wide::ONE),
+            Column::Sparse(own) => (Wide::of(own.centre), Wide::of(own.factor)),
+        };
+        let (total, mut columns, mut magnitudes) = (raw[0][0], Vec::new(), Vec::new());
+        for (j, own) in raw[1..].iter().enumerate() {
+            monitor.check()?;
+            let (centre, factor) = scaling(j);
+            let mean = own[0] - centre * total;
+            let entry = |k: usize| {
+                let (other_centre, other_factor) = scaling(k);
+                (own[k + 1] - centre * raw[k + 1][0] - other_centre * mean) * factor * other_factor
+            };
+            columns.push((0..=j).map(entry).collect());
+            magnitudes.push(factor.0 * (own[j + 1].0 + centre.0 * centre.0 * total.0).sqrt());
+        }
+        Ok(Self { columns, magnitudes })
+    }
+
+    /// The Cholesky factor, without the rows of dependent columns, or `None` if one is in doubt.
+    pub fn triangle(self, monitor: &Monitor) -> Result<Option<Matrix>, Stopped> {
+        let mut done: Vec<Vec<Wide>> = Vec::new();
+        let mut pivots: Vec<(usize, Wide)> = Vec::new();
+        for (j, products) in self.columns.iter().enumerate() {
+            monitor.check()?;
+            let mut own: Vec<Wide> = Vec::with_capacity(pivots.len() + 1);
+            for &(pivot, reciprocal) in &pivots {
+                own.push((products[pivot] - wide_dot(&own, &done[pivot])) * reciprocal);
+            }
+            let left = products[j] - wide_dot(&own, &own);
+            let [least, most] = GRAM_DOUBT.map(|share| (share * self.magnitudes[j]).powi(2));
+            if left.0 > most {
+                pivots.push((j, left.sqrt().recip()));
+                own.push(left.sqrt());
+            } else if left.0.abs() > least || left.0.is_nan() {
+                return Ok(None);
+            }
+            done.push(own);
+        }
+        let entry = |i: usize, j: usize| done[j].get(i).map_or(0.0, |x| x.rounded());
+        Ok(Some(Matrix::from_fn(pivots.len().max(1), done.len(), entry)))
+    }
+}
+
+/// The products of the entries as they are stored, after a first column of ones.
+fn uncentred(
+    all: &[Column],
+    weights: &[f64],
+    monitor: &Monitor,
+) -> Result<Vec<Vec<Wide>>, Stopped> {
+    let mut raw: Vec<Vec<Wide>> = (0..=all.len()).map(|j| vec![Wide::ZERO; j + 1]).collect();
+    let mut lists = RowLists::default();
+    for start in (0..weights.len()).step_by(LISTED_ROWS) {
+        monitor.check()?;
+        let rows = start..weights.len().min(start + LISTED_ROWS);
+        let every: Vec<u32> = rows.clone().map(|row| row as u32).collect();
+        let mut parts = vec![Entries { rows: &every, values: &[] }];
+        parts.extend(all.iter().map(|column| match column {
+            Column::Dense(own) => Entries { rows: &every, values: &own[rows.clone()] },
+            Column::Sparse(own) => own.within(&rows),
+        }));
+        lists.pair_sums(
+            (rows, &parts),
+            Wide::ZERO,
+            #[inline(always)]
+            |row, value| add_product(Wide::ZERO, Wide::of(weights[row]), Wide::of(value)),
+            #[inline(always)]
+            |sum, weighted, other| add_product(sum, weighted, Wide::of(other)),
+            |j, sums| wide_axpy(&mut raw[j], Wide::ONE, sums),
+        );
+    }
+    Ok(raw)
+}
