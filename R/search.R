@@ -85,6 +85,10 @@ search_slice <- function(run, earlier, seconds) {
   } else {
     stopped_before_search(run, earlier, result$failure)
   }
+  # A search that stopped before the full model was fitted starts afresh, but for its models.
+  if (found$nodes == 0 && found$status != "optimal" && identical(found$design$separation, NA)) {
+    found["open"] <- list(earlier$open)
+  }
   found$seconds <- now() - run$origin
   found$trace[, "seconds"] <- found$trace[, "seconds"] + before
   last <- c(found$seconds, found$nodes, c(found$models$value, Inf)[[1L]], found$bound)

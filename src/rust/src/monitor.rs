@@ -92,6 +92,9 @@ impl Monitor {
     /// a share or a better model is found, so the trace stays short.
     pub fn report(&self, objective: f64, bound: f64) {
         let mut trace = locked(&self.0.trace);
+        // Another worker may have reported a better model meanwhile.
+        let objective = trace.last().map_or(objective, |last| last.objective.min(objective));
+        let bound = bound.min(objective);
         let latest = Progress { time: Instant::now(), nodes: self.nodes(), objective, bound };
         if let [first, .., before, last] = trace[..] {
             let is_near = (last.nodes - before.nodes) * 20 < last.nodes - first.nodes;
@@ -100,6 +103,17 @@ impl Monitor {
             }
         }
         trace.push(latest);
+    }
+
+    /// Adds a point if the trace has begun and `objective` is better than its last.
+    pub fn report_model(&self, objective: f64) {
+        if let Some(last) = self.latest().filter(|last| objective < last.objective) {
+            self.report(objective, last.bound);
+        }
+    }
+
+    pub fn latest(&self) -> Option<Progress> {
+        locked(&self.0.trace).last().copied()
     }
 
     pub fn trace(&self) -> Vec<Progress> {

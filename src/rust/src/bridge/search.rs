@@ -3,10 +3,10 @@
 use super::input::Fields;
 use super::output::{self, Finished};
 use super::watch::{Failure, Watch};
-use crate::model::Problem;
-use crate::monitor::{Monitor, Stopped};
+use crate::model::{Problem, Spec};
+use crate::monitor::{Monitor, Progress, Stopped};
 use crate::presolve::Presolved;
-use crate::search::{Method, Options, Solver, Start, Status};
+use crate::search::{Method, Opening, Options, Solver, Start, Status};
 use extendr_api::{list, List, Robj};
 
 struct Runner<'a> {
@@ -18,6 +18,32 @@ struct Runner<'a> {
     describes: bool,
     /// Whether even the whole tree takes less time than a thread is worth.
     is_tiny: bool,
+    /// What has ended the preparation early, and the models that it found.
+    stopped: Option<Stopped>,
+    trace: Vec<Progress>,
+}
+
+struct Prepared<'a> {
+    problem: Problem<'a>,
+    known: Presolved,
+    /// The models found before the full one was fitted.
+    opened: Option<Start>,
+    /// Why the full one was not.
+    stopped: Option<Stopped>,
+}
+
+fn prepare<'a>(
+    spec: &Spec<'a>,
+    wants_opening: bool,
+    monitor: &Monitor,
+) -> Result<Prepared<'a>, Stopped> {
+    let mut problem = Problem::new(spec, monitor)?;
+    let opening = if wants_opening { Opening::find(&mut problem, monitor)? } else { None };
+    let (known, opened, stopped) = match (Presolved::new(&problem, monitor), opening) {
+        (Err(reason), Some(Opening { known, start })) => (known, Some(start), Some(reason)),
+        (known, opening) => (known?, opening.map(|own| own.start), None),
+    };
+    Ok(Prepared { problem, known, opened, stopped })
 }
 
 impl Runner<'_> {
@@ -28,6 +54,7 @@ impl Runner<'_> {
             (&self.problem, &self.known, self.options, self.describes);
         let monitor = Monitor::default();
         monitor.count_nodes(nodes);
+        self.stopped.into_iter().for_each(|reason| monitor.stop(reason));
         let solve =
             |monitor: &Monitor| Ok(Solver { problem, known, monitor }.solve(options, start));
         let mut outcome = if self.is_tiny {
@@ -49,7 +76,8 @@ impl Runner<'_> {
         if self.watch.was_interrupted {
             outcome.status = Status::Stopped(Stopped::Interrupted);
         }
-        Ok(Finished { outcome, separation, nodes: monitor.nodes(), trace: monitor.trace() })
+        let trace = [std::mem::take(&mut self.trace), monitor.trace()].concat();
+        Ok(Finished { outcome, separation, nodes: monitor.nodes(), trace })
     }
 
     /// Searches each of the rising `widths` from the best model of the one before. A hard size
@@ -101,17 +129,23 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
         options.threads = 1;
     }
     let passes = if spec.family.is_least_squares() { 1 } else { 50 };
-    let (problem, known) =
-        watch.run_if_long(passes * spec.y.len() * spec.columns().pow(2), |monitor| {
-            let problem = Problem::new(&spec, monitor)?;
-            let known = Presolved::new(&problem, monitor)?;
-            Ok((problem, known))
-        })?;
-    let design = output::design(&problem, &known);
-    let is_refused = settings.flag("refuses_separation") && matches!(known.separation, Ok(Some(_)));
     let widths: Vec<usize> =
         settings.integers("widths").iter().map(|&width| width as usize).collect();
-    let start = start.start(&problem);
+    // Other searches have models already, or only describe one.
+    let wants_opening = widths.is_empty()
+        && options.node_limit > 0
+        && ["models", "open"].iter().all(|name| start.get(name).is_none());
+    let monitor = Monitor::default();
+    let prepare = |monitor: &Monitor| prepare(&spec, wants_opening, monitor);
+    let Prepared { problem, known, opened, stopped } =
+        watch.run_with_if_long(passes * spec.y.len() * spec.columns().pow(2), &monitor, prepare)?;
+    if watch.was_interrupted && opened.is_none() {
+        return Err(Failure::Stopped(Stopped::Interrupted));
+    }
+    let stopped = if watch.was_interrupted { Some(Stopped::Interrupted) } else { stopped };
+    let design = output::design(&problem, &known);
+    let is_refused = settings.flag("refuses_separation") && matches!(known.separation, Ok(Some(_)));
+    let start = opened.unwrap_or_else(|| start.start(&problem));
     let mut runner = Runner {
         problem,
         known,
@@ -119,6 +153,8 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
         watch,
         describes: settings.flag("describes"),
         is_tiny,
+        stopped,
+        trace: monitor.trace(),
     };
     let searches = match (is_refused, widths.is_empty()) {
         (true, _) => Vec::new(),

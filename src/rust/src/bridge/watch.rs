@@ -8,6 +8,9 @@ use std::ffi::{c_int, c_void};
 use std::ptr::null_mut;
 use std::time::Instant;
 
+/// Work of more operations than this gets a thread, so that it can be stopped.
+const LONG_WORK: usize = 10_000_000;
+
 pub enum Failure {
     Stopped(Stopped),
     Panic(String),
@@ -140,12 +143,26 @@ impl Watch {
     }
 
     /// Spares work of few `operations` the cost of a thread.
+    pub fn run_with_if_long<T: Send>(
+        &mut self,
+        operations: usize,
+        monitor: &Monitor,
+        work: impl FnOnce(&Monitor) -> std::result::Result<T, Stopped> + Send,
+    ) -> std::result::Result<T, Failure> {
+        if operations > LONG_WORK {
+            self.run_with(monitor, work)
+        } else {
+            work(monitor).map_err(Failure::Stopped)
+        }
+    }
+
+    /// The same as [`Self::run`], likewise.
     pub fn run_if_long<T: Send>(
         &mut self,
         operations: usize,
         work: impl FnOnce(&Monitor) -> std::result::Result<T, Stopped> + Send,
     ) -> std::result::Result<T, Failure> {
-        if operations > 10_000_000 {
+        if operations > LONG_WORK {
             self.run(work)
         } else {
             work(&Monitor::default()).map_err(Failure::Stopped)

@@ -43,10 +43,22 @@ impl Presolved {
         }
         // A column that is only nearly dependent can take a submodel outside the full one's span.
         let least_loss = if design.is_trusted() { least_loss.max(0.0) } else { 0.0 };
-        let score = |size: usize| problem.criterion.score(least_loss, size);
-        root.bound = (0..=root.sizes.1).map(score).fold(f64::INFINITY, f64::min);
+        root.bound = least_score(problem, &root, least_loss);
         Ok(Self { root, aliases, separation, centre, fits_perfectly })
     }
+
+    /// What can be said before the full model is fitted: no loss is negative.
+    pub fn without_full_model(problem: &Problem, monitor: &Monitor) -> Result<Self, Stopped> {
+        let mut root = problem.root();
+        let aliases = Aliases::new(problem, &mut root, monitor)?;
+        root.bound = least_score(problem, &root, 0.0);
+        let separation = Err(NoFit::Stopped(Stopped::TimeLimit));
+        Ok(Self { root, aliases, separation, centre: None, fits_perfectly: false })
+    }
+}
+
+fn least_score(problem: &Problem, root: &Node, loss: f64) -> f64 {
+    (0..=root.sizes.1).map(|size| problem.criterion.score(loss, size)).fold(f64::INFINITY, f64::min)
 }
 
 /// The loss near the full `model`'s `coefficients`, or near its best theta if that is estimated.

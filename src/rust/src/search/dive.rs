@@ -68,7 +68,7 @@ impl<'a, 'p, R: Relaxation> Dive<'a, 'p, R> {
                 }
             }
             self.count_node();
-            if !self.keep_to_budget() {
+            if !self.keep_to_budget() || self.is_turn_due() && self.tree.lend_time::<R>().is_err() {
                 break;
             }
         }
@@ -142,6 +142,10 @@ impl<'a, 'p, R: Relaxation> Dive<'a, 'p, R> {
             let stacked = self.stack.iter().map(|(node, _)| node.bound);
             self.tree.report(stacked.fold(self.queue.lowest_waiting(), f64::min));
         }
+    }
+
+    fn is_turn_due(&self) -> bool {
+        self.searched % R::NODES_PER_DIVE.div_ceil(COUNTS_PER_DIVE) == 0
     }
 
     /// Returns whether the dive goes on.

@@ -4,6 +4,8 @@ use super::tabu::explore;
 use super::tree::Tree;
 use crate::family::Knot;
 use crate::fit::{Effort, Evaluator, Expansion, NoFit};
+use crate::kernels::{axpy, dot};
+use crate::linalg::Matrix;
 use crate::model::Sign;
 use crate::monitor::{locked, Monitor, Stopped};
 use crate::random::Random;
@@ -22,6 +24,22 @@ const MOST_SPARES: usize = 10;
 
 /// A fit is quick if its rows times its units squared are fewer than this.
 const QUICK_FIT: usize = 1_000_000_000;
+
+impl Expansion {
+    /// From the `loss` at `coefficients`, minus half its `gradient`, and half its `hessian`.
+    pub(super) fn with(
+        loss: f64,
+        gradient: &[f64],
+        hessian: Matrix,
+        coefficients: Vec<f64>,
+        knot: Option<Knot>,
+    ) -> Self {
+        let mut pull = hessian.times(&coefficients);
+        axpy(&mut pull, 1.0, gradient);
+        let constant = loss + dot(&coefficients, gradient) + dot(&coefficients, &pull);
+        Self { hessian, pull, constant, coefficients, knot }
+    }
+}
 
 impl Tree<'_> {
     /// Fits the model of `selected`, giving each broken sign group its nearer sign, and offers it.
@@ -65,6 +83,16 @@ impl Tree<'_> {
         }
     }
 
+    /// There is always some model to return, whatever the limit. This also begins the trace.
+    pub fn try_smallest_model(&self) -> Result<(), Stopped> {
+        let (problem, mut smallest) = (self.solver.problem, self.solver.known.root.clone());
+        problem.logic.propagate(&mut smallest.choices);
+        let evaluator = Evaluator { problem, centre: None, monitor: &Monitor::default() };
+        self.try_model(evaluator, smallest.forced(), smallest.signs, Effort::Local)?;
+        self.report(smallest.bound);
+        Ok(())
+    }
+
     /// The best model's coefficients and theta.
     pub fn best_estimate(&self) -> Option<(Vec<f64>, Option<Knot>)> {
         let incumbents = locked(&self.incumbents);
@@ -98,7 +126,7 @@ impl Tree<'_> {
     }
 
     /// Returns whether it found a model that is wanted.
-    fn walk_on(
+    pub fn walk_on(
         &self,
         expansion: &Expansion,
         moves: usize,

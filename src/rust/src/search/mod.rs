@@ -3,6 +3,8 @@
 mod dive;
 mod heuristic;
 mod incumbents;
+mod local;
+mod opening;
 mod outcome;
 mod process;
 mod queue;
@@ -14,6 +16,7 @@ mod trim;
 mod watch;
 
 pub use incumbents::Wanted;
+pub use opening::Opening;
 pub use outcome::{Outcome, Status, Suspects};
 pub use solver::{Method, Options, Solver, Start};
 pub use watch::Watched;

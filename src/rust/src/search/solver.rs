@@ -121,20 +121,17 @@ impl Solver<'_> {
     }
 
     fn find_first_models(&self, tree: &Tree) -> Result<(), Stopped> {
-        let mut smallest = self.known.root.clone();
-        self.problem.logic.propagate(&mut smallest.choices);
-        // There is always some model to return, whatever the limit.
-        let evaluator =
-            Evaluator { problem: self.problem, centre: None, monitor: &Monitor::default() };
-        tree.try_model(evaluator, smallest.forced(), smallest.signs.clone(), Effort::Local)?;
+        tree.try_smallest_model()?;
         let units = self.known.root.choices.len();
         if units > MANY_UNITS {
             tree.search_locally(SHORT_WALK, 0)?;
         }
         tree.search_locally(FIRST_WALK[0] + FIRST_WALK[1] * units, 0)?;
         if self.known.fits_perfectly {
-            let largest = smallest.choices.iter().map(|choice| choice.is_live());
-            tree.try_model(self.evaluator(), largest.collect(), smallest.signs, Effort::Local)?;
+            let mut root = self.known.root.clone();
+            self.problem.logic.propagate(&mut root.choices);
+            let largest = root.choices.iter().map(|choice| choice.is_live());
+            tree.try_model(self.evaluator(), largest.collect(), root.signs, Effort::Local)?;
         }
         Ok(())
     }

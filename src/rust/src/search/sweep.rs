@@ -1,11 +1,22 @@
 //! A quadratic model of the loss in which any unit can be switched on or off: the sweep operator.
 
 use crate::fit::Expansion;
-use crate::kernels::rank_one;
+use crate::kernels::{axpy, rank_one};
 use crate::model::Logic;
 
 /// A column whose pivot is below this share of its diagonal counts as dependent.
 const LEAST_PIVOT: f64 = 1e-10;
+
+/// A dependent column involves another if its coefficient on that is above this.
+const INVOLVED: f64 = 1e-6;
+
+/// The quadratic's minimum after some units are switched.
+pub struct Prediction {
+    pub loss: f64,
+    pub size: usize,
+    /// The columns that come or go, each with the multiple of it that the others make up for.
+    shifts: Vec<(usize, f64)>,
+}
 
 pub struct Sweep<'a> {
     logic: &'a Logic,
@@ -16,6 +27,8 @@ pub struct Sweep<'a> {
     /// A pivot below this marks a dependent column.
     floors: Vec<f64>,
     is_swept: Vec<bool>,
+    /// The columns of selected units that are not swept.
+    dependent: Vec<usize>,
     pub selected: Vec<bool>,
     pub size: usize,
 }
@@ -40,6 +53,7 @@ impl<'a> Sweep<'a> {
             response,
             floors,
             is_swept: vec![false; response],
+            dependent: Vec::new(),
             selected: vec![false; logic.units.len()],
             size: 0,
         }
@@ -80,9 +94,13 @@ impl<'a> Sweep<'a> {
             }
         }
         // Dropping a unit can free a dependent column of another.
+        self.dependent.clear();
         for (j, &owner) in logic.unit_of.iter().enumerate() {
-            if self.selected[owner] && !self.is_swept[j] && self.entry(j, j) > self.floors[j] {
-                self.pivot(j);
+            if self.selected[owner] && !self.is_swept[j] {
+                match self.entry(j, j) > self.floors[j] {
+                    true => self.pivot(j),
+                    false => self.dependent.push(j),
+                }
             }
         }
     }
@@ -117,5 +135,109 @@ impl<'a> Sweep<'a> {
             }
         }
         (loss, if is_in { self.size - count } else { self.size + count })
+    }
+
+    /// The dependent columns of selected units that would be needed without column `j`.
+    fn freed_by(&self, j: usize) -> impl Iterator<Item = usize> + '_ {
+        let is_freed = move |&i: &usize| self.is_swept[j] && self.entry(i, j).abs() > INVOLVED;
+        self.dependent.iter().copied().filter(is_freed)
+    }
+
+    /// Whether switching `unit` moves one column and changes the size by one.
+    pub fn is_simple(&self, unit: usize) -> bool {
+        let own = &self.logic.units[unit];
+        matches!(own.columns[..], [j] if own.surcharge == 0
+            && self.is_swept[j] == self.selected[unit]
+            && self.freed_by(j).next().is_none())
+    }
+
+    /// The loss with column `added` in place of column `dropped`.
+    pub fn loss_after_exchange(&self, added: usize, dropped: usize) -> f64 {
+        let (pivot, beta) = (self.entry(dropped, dropped), self.entry(dropped, self.response));
+        let factor = self.entry(dropped, added) / pivot;
+        let length = self.entry(added, added) - factor * self.entry(dropped, added);
+        let pull = self.entry(added, self.response) - factor * beta;
+        match length > self.floors[added] {
+            true => self.loss() - beta * beta / pivot - pull * pull / length,
+            false => f64::INFINITY,
+        }
+    }
+
+    /// What it would cost to hold at zero a column that is in, if its coefficient were `value`.
+    pub fn cost_of_zero(&self, j: usize, value: f64) -> f64 {
+        value * value / self.entry(j, j).abs()
+    }
+
+    /// The minimum after switching all of `units`.
+    pub fn predict(&self, units: &[usize]) -> Prediction {
+        let (all, mut size) = (&self.logic.units, self.size);
+        let columns = || units.iter().flat_map(|&unit| &all[unit].columns).copied();
+        let mut moving: Vec<usize> = columns().filter(|&j| self.is_swept[j]).collect();
+        let leaving = moving.len();
+        for position in 0..leaving {
+            for j in self.freed_by(moving[position]) {
+                if !moving.contains(&j) && !units.contains(&self.logic.unit_of[j]) {
+                    moving.push(j);
+                }
+            }
+        }
+        moving.extend(columns().filter(|&j| !self.selected[self.logic.unit_of[j]]));
+        for &unit in units {
+            size = if self.selected[unit] {
+                size - all[unit].surcharge
+            } else {
+                size + all[unit].surcharge
+            };
+        }
+        // Elimination in the block of the moving columns, with the response last.
+        let (count, mut loss, mut pivots) = (moving.len(), self.loss(), Vec::new());
+        let part =
+            |&j: &usize| moving.iter().chain([&self.response]).map(move |&i| self.entry(i, j));
+        let mut block: Vec<f64> = moving.iter().flat_map(part).collect();
+        for (a, &j) in moving.iter().enumerate() {
+            let (column, later) = block[a * (count + 1)..].split_at_mut(count + 1);
+            if a < leaving || column[a] > self.floors[j] {
+                loss -= column[count].powi(2) / column[a];
+                size = if a < leaving { size - 1 } else { size + 1 };
+                pivots.push(a);
+                for other in later.chunks_exact_mut(count + 1) {
+                    let factor = other[a] / column[a];
+                    other[a..]
+                        .iter_mut()
+                        .zip(&column[a..])
+                        .for_each(|(entry, x)| *entry -= factor * x);
+                }
+            }
+        }
+        let mut solution = vec![0.0; count];
+        for &a in pivots.iter().rev() {
+            let column = &block[a * (count + 1)..][..=count];
+            let known: f64 = (a + 1..count).map(|b| column[b] * solution[b]).sum();
+            solution[a] = (column[count] - known) / column[a];
+        }
+        Prediction {
+            loss,
+            size,
+            shifts: pivots.iter().map(|&a| (moving[a], solution[a])).collect(),
+        }
+    }
+
+    /// The independent columns of a predicted model.
+    pub fn columns(&self, prediction: &Prediction) -> Vec<usize> {
+        let mut is_in = self.is_swept.clone();
+        prediction.shifts.iter().for_each(|&(j, _)| is_in[j] = !is_in[j]);
+        (0..self.response).filter(|&j| is_in[j]).collect()
+    }
+
+    /// Its coefficients, one for each column of the design.
+    pub fn coefficients(&self, prediction: &Prediction) -> Vec<f64> {
+        let column = |j: usize| &self.matrix[j * self.stride..][..self.response];
+        let mut all = column(self.response).to_vec();
+        prediction.shifts.iter().for_each(|&(j, shift)| axpy(&mut all, -shift, column(j)));
+        all.iter_mut().zip(&self.is_swept).for_each(|(value, &is_in)| *value *= f64::from(is_in));
+        for &(j, shift) in &prediction.shifts {
+            all[j] = if self.is_swept[j] { 0.0 } else { shift };
+        }
+        all
     }
 }

@@ -4,6 +4,7 @@
 
 use super::dive::{Budget, Dive};
 use super::incumbents::Incumbents;
+use super::local::LocalSearch;
 use super::queue::Queue;
 use super::trim::trimmed;
 use super::{Options, Solver};
@@ -36,6 +37,9 @@ const MOVES_PER_DIVE: f64 = 4096.0;
 const MOST_MOVES_PER_NODE: f64 = 2.0;
 const MOST_MOVES: f64 = 2e6;
 
+/// A search that ends within this many nodes has no local search beside it.
+const FEW_NODES: u64 = 8;
+
 pub struct Tree<'a> {
     pub solver: &'a Solver<'a>,
     pub options: &'a Options,
@@ -48,6 +52,8 @@ pub struct Tree<'a> {
     pub refuted: Mutex<HashSet<(Vec<bool>, Vec<Sign>)>>,
     /// The count of nodes at which local search runs again.
     next_walk: AtomicU64,
+    /// One worker at a time takes its turns.
+    local: Mutex<Option<LocalSearch<'a>>>,
 }
 
 /// A worker's copy of what the incumbents imply.
@@ -80,6 +86,7 @@ impl<'a> Tree<'a> {
             unresolved: Mutex::default(),
             refuted: Mutex::default(),
             next_walk: AtomicU64::new(0),
+            local: Mutex::default(),
         }
     }
 
@@ -92,7 +99,12 @@ impl<'a> Tree<'a> {
     pub fn offer(&self, evaluator: Evaluator, model: Candidate) -> Result<bool, Stopped> {
         // Such a search orders ties by the units that they take, so it trims only its winner.
         let model = if self.takes_all_it_can() { model } else { trimmed(evaluator, model)? };
-        let criterion = &self.solver.problem.criterion;
+        Ok(self.take(model))
+    }
+
+    /// The same for a model that has no needless unit.
+    pub fn take(&self, model: Candidate) -> bool {
+        let (criterion, value) = (&self.solver.problem.criterion, model.value);
         let is_perfect = criterion.is_perfect(model.estimate.loss) && !criterion.is_flat;
         let is_taken = locked(&self.incumbents).offer(model);
         if is_taken && is_perfect {
@@ -100,8 +112,9 @@ impl<'a> Tree<'a> {
         }
         if is_taken {
             self.revision.fetch_add(1, Relaxed);
+            self.solver.monitor.report_model(value);
         }
-        Ok(is_taken)
+        is_taken
     }
 
     pub fn view(&self) -> View<'a> {
@@ -140,6 +153,9 @@ impl<'a> Tree<'a> {
     pub fn search<R: Relaxation>(&self, relaxation: &R, nodes: Vec<Node>) -> Vec<Node> {
         let queue = Queue::new(nodes);
         self.next_walk.store(next_walk::<R>(self.solver.monitor.nodes()), Relaxed);
+        let (threads, has_node_limit) = (self.options.threads, self.options.node_limit < u64::MAX);
+        *locked(&self.local) =
+            Some(LocalSearch::new(threads, has_node_limit, self.solver.monitor.nodes()));
         // Most searches end within a few nodes, and never need a second thread.
         self.dive_from(relaxation, &queue, true);
         let threshold = self.threshold(&locked(&self.incumbents));
@@ -189,6 +205,18 @@ impl<'a> Tree<'a> {
         }
         let per_node = (MOVES_PER_DIVE / R::NODES_PER_DIVE as f64).min(MOST_MOVES_PER_NODE);
         self.search_locally((nodes as f64 * per_node).min(MOST_MOVES) as usize, nodes)
+    }
+
+    /// Gives local search the time that it is owed, unless another worker is doing so.
+    pub fn lend_time<R: Relaxation>(&self) -> Result<(), Stopped> {
+        let Ok(mut local) = self.local.try_lock() else { return Ok(()) };
+        let Some(local) = local.as_mut() else { return Ok(()) };
+        let nodes = local.age(self.solver.monitor.nodes());
+        // Without a centre the walks have little to go by, and nodes are slow.
+        if nodes < FEW_NODES && self.solver.known.centre.is_some() {
+            return Ok(());
+        }
+        local.catch_up(self, nodes as f64 / R::NODES_PER_DIVE as f64)
     }
 
     pub fn report(&self, lowest_score: f64) {

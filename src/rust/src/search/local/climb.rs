@@ -1,0 +1,203 @@
+//! Stepwise search that goes on past a local minimum: the quadratic ranks the moves, true fits
+//! choose among the first few, and a move may not be undone for a while.
+
+use super::moves::{Move, Moves};
+use super::rough::{Guess, Point, Rough};
+use super::signs::SignRules;
+use crate::fit::Expansion;
+use crate::model::{Choice, Problem};
+use crate::monitor::Stopped;
+use crate::random::Random;
+use crate::search::sweep::{Prediction, Sweep};
+use crate::search::Solver;
+
+/// The most fits for one step.
+const MOST_FITS: usize = 6;
+
+/// A move is fitted if it would be the best with this many times the quadratic's usual error,
+/// which is a mean that gives the latest error this weight.
+const DOUBT: f64 = 2.0;
+const ERROR_WEIGHT: f64 = 0.3;
+
+/// The loss is expanded again once the quadratic is off by this much of the criterion, and after
+/// so many steps, to shed rounding error.
+const DRIFT: f64 = 0.25;
+const STEPS_PER_EXPANSION: usize = 100;
+
+/// The steps for which a move may not be undone: at least the first, and less than the sum.
+const TENURE: [usize; 2] = [2, 6];
+
+/// A step is progress if it improves on the climb's best by this much of the criterion.
+const PROGRESS: f64 = 0.01;
+
+/// A model with a rough fit.
+#[derive(Clone)]
+pub struct Position {
+    pub selected: Vec<bool>,
+    pub point: Point,
+    /// The criterion of the point's loss, and of its hope.
+    pub value: f64,
+    pub hope: f64,
+}
+
+impl Position {
+    fn new(problem: &Problem, selected: Vec<bool>, size: usize, point: Point) -> Self {
+        let value = |loss: f64| problem.criterion.value(problem.criterion.score(loss, size));
+        Self { selected, value: value(point.loss), hope: value(point.hope), point }
+    }
+}
+
+pub struct Climb<'a> {
+    solver: Solver<'a>,
+    rough: Rough<'a>,
+    expansion: Expansion,
+    sweep: Sweep<'a>,
+    frozen_until: Vec<usize>,
+    steps: usize,
+    usual_error: f64,
+    pub here: Position,
+    pub best: Position,
+    /// The steps since it last made progress.
+    pub stall: usize,
+}
+
+fn swept<'a>(
+    solver: Solver<'a>,
+    expansion: &Expansion,
+    selected: &[bool],
+) -> Result<Sweep<'a>, Stopped> {
+    let mut sweep = Sweep::new(expansion, &solver.problem.logic);
+    for unit in (0..selected.len()).filter(|&unit| selected[unit]) {
+        solver.monitor.check()?;
+        sweep.switch(unit);
+    }
+    Ok(sweep)
+}
+
+/// The true fit of a predicted model.
+fn confirm(
+    problem: &Problem,
+    rough: &Rough,
+    (expansion, sweep): (&Expansion, &Sweep),
+    prediction: &Prediction,
+    cutoff: f64,
+) -> Result<Option<Point>, Stopped> {
+    let (coefficients, loss) = (sweep.coefficients(prediction), prediction.loss);
+    let (rules, signs) = (&problem.rules, problem.root().signs);
+    if problem.is_quadratic()
+        && rules.rows.iter().all(|row| row.at(&coefficients) <= 0.0)
+        && rules.broken_groups(&signs, &coefficients).next().is_none()
+    {
+        return Ok(Some(Point { coefficients, signs, loss, hope: loss }));
+    }
+    let columns = sweep.columns(prediction);
+    rough.fit(Guess { columns, coefficients, loss, hessian: &expansion.hessian }, cutoff)
+}
+
+impl<'a> Climb<'a> {
+    /// Starts at the `selected` units, less those with a wrong sign, with the loss expanded `near`
+    /// some coefficients. `None` means that the model could not be fitted.
+    pub fn new(
+        solver: Solver<'a>,
+        rough: Rough<'a>,
+        signs: &SignRules,
+        selected: &[bool],
+        near: Option<&[f64]>,
+    ) -> Result<Option<Self>, Stopped> {
+        let (problem, expansion) = (solver.problem, rough.expand(near)?);
+        let mut sweep = swept(solver, &expansion, selected)?;
+        while let Some(unit) = Self::wrong_sign(solver, &sweep, signs) {
+            solver.monitor.check()?;
+            sweep.switch(unit);
+        }
+        let prediction = sweep.predict(&[]);
+        let point = confirm(problem, &rough, (&expansion, &sweep), &prediction, f64::INFINITY)?;
+        Ok(point.map(|point| {
+            let here = Position::new(problem, sweep.selected.clone(), sweep.size, point);
+            Self {
+                solver,
+                rough,
+                expansion,
+                sweep,
+                frozen_until: vec![0; selected.len()],
+                steps: 0,
+                usual_error: 0.0,
+                best: here.clone(),
+                here,
+                stall: 0,
+            }
+        }))
+    }
+
+    fn wrong_sign(solver: Solver, sweep: &Sweep, signs: &SignRules) -> Option<usize> {
+        let (logic, coefficients) =
+            (&solver.problem.logic, sweep.coefficients(&sweep.predict(&[])));
+        let may_go = |j: usize| {
+            let (unit, mut without) = (logic.unit_of[j], sweep.selected.clone());
+            without[unit] = false;
+            solver.known.root.choices[unit] == Choice::Free
+                && logic.units[unit].columns.len() == 1
+                && (logic.rows_of[unit].is_empty() || logic.allows(&without))
+        };
+        let strength = |j: usize| sweep.cost_of_zero(j, coefficients[j]);
+        signs.offender(&coefficients, strength, may_go).map(|j| logic.unit_of[j])
+    }
+
+    /// Keeps `unit` as it is for a while.
+    pub fn freeze(&mut self, unit: usize, random: &mut Random) {
+        self.frozen_until[unit] = self.steps + TENURE[0] + random.below(TENURE[1]);
+    }
+
+    fn expand_if_due(&mut self) -> Result<(), Stopped> {
+        let point = &self.here.point;
+        let has_drifted = !self.solver.problem.is_quadratic()
+            && (point.loss - self.sweep.loss()).abs() > DRIFT * self.rough.unit;
+        if has_drifted {
+            self.expansion = self.rough.expand(Some(&point.coefficients))?;
+        }
+        if has_drifted || self.steps % STEPS_PER_EXPANSION == STEPS_PER_EXPANSION - 1 {
+            self.sweep = swept(self.solver, &self.expansion, &self.here.selected)?;
+        }
+        Ok(())
+    }
+
+    /// Makes the best move that is allowed. False if there is none.
+    pub fn step(&mut self, signs: &SignRules, random: &mut Random) -> Result<bool, Stopped> {
+        self.expand_if_due()?;
+        let (problem, criterion) = (self.solver.problem, &self.solver.problem.criterion);
+        let is_frozen = |unit: usize| self.frozen_until[unit] > self.steps;
+        let moves = Moves::new(problem, (&self.solver.known.root, signs), &self.sweep, is_frozen);
+        let (mut chosen, mut least) = (None, f64::INFINITY);
+        for Move { units, prediction } in moves.take(MOST_FITS) {
+            self.solver.monitor.check()?;
+            let cutoff = criterion.loss_limit(least, prediction.size);
+            if prediction.loss - DOUBT * self.usual_error > cutoff {
+                break;
+            }
+            let quadratic = (&self.expansion, &self.sweep);
+            let Some(point) = confirm(problem, &self.rough, quadratic, &prediction, cutoff)? else {
+                continue;
+            };
+            self.usual_error +=
+                ERROR_WEIGHT * ((point.loss - prediction.loss).abs() - self.usual_error);
+            let score = criterion.score(point.loss, prediction.size);
+            if score < least {
+                (chosen, least) = (Some((units, point)), score);
+            }
+        }
+        let Some((mut units, point)) = chosen else { return Ok(false) };
+        self.steps += 1;
+        // Units leave first, since one that comes in may depend on them.
+        units.sort_by_key(|&unit| !self.sweep.selected[unit]);
+        for unit in units {
+            self.sweep.switch(unit);
+            self.freeze(unit, random);
+        }
+        self.here = Position::new(problem, self.sweep.selected.clone(), self.sweep.size, point);
+        self.stall = if self.here.value < self.best.value - PROGRESS { 0 } else { self.stall + 1 };
+        if self.here.value < self.best.value {
+            self.best = self.here.clone();
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,261 @@
+//! Local search beside the tree, judged by true fits. Climbs from several sides and exact searches
+//! of neighbourhoods take turns, in a share of the time.
+
+mod climb;
+mod moves;
+mod neighbourhood;
+mod rough;
+mod share;
+mod signs;
+mod starts;
+#[cfg(test)]
+mod tests;
+
+use super::tree::Tree;
+use crate::fit::{Candidate, Effort, NoFit};
+use crate::monitor::{locked, Stopped};
+use crate::random::Random;
+use crate::tolerance::OPTIMALITY;
+use climb::{Climb, Position};
+use neighbourhood::Neighbourhoods;
+use rough::Rough;
+use share::Share;
+use signs::SignRules;
+use starts::Side;
+use std::collections::HashSet;
+use std::time::Instant;
+
+/// Two climbs are under way at a time. Each has the sides of its first starts, then of the others.
+const SIDES: [[&[Side]; 2]; 2] = [
+    [&[Side::Largest], &[Side::Anywhere]],
+    [&[Side::Best, Side::Smallest], &[Side::Kicked, Side::Widened]],
+];
+
+/// The parts of the time for each climb, and for neighbourhoods.
+const PARTS: [f64; 3] = [1.0, 1.0, 0.5];
+
+/// A climb holds two matrices of the columns squared, so there is none with more than these.
+const MOST_COLUMNS: usize = 2000;
+
+/// A climb ends after this many steps without progress, and one more for each earlier climb, up to
+/// a limit.
+const PATIENCE: [usize; 2] = [8, 60];
+
+/// A climb that makes progress has its model fitted exactly after this many steps at most.
+const STEPS_PER_OFFER: usize = 8;
+
+/// The ridge of a rough fit, in units of the criterion for each unit of the predictor's mean square.
+/// Climbs differ in it by up to the next factor, either way.
+const RIDGE: f64 = 2e-6;
+const RIDGE_SPREAD: f64 = 20.0;
+
+/// A climb has ended at the best model if their values are this near.
+const SAME_VALUE: f64 = 0.1;
+
+/// About how much of a dive a step is worth.
+const DIVES_PER_STEP: f64 = 1.0 / 128.0;
+
+/// How many ends of climbs are kept, to shape neighbourhoods.
+const MOST_RIVALS: usize = 8;
+
+/// One series of climbs.
+#[derive(Default)]
+struct Climber<'a> {
+    climb: Option<(Side, Climb<'a>)>,
+    starts: usize,
+    /// The most promising model since the last offer, and the steps since it was first promising.
+    pending: Option<Position>,
+    waited: usize,
+}
+
+pub struct LocalSearch<'a> {
+    share: Share,
+    random: Random,
+    first_node: u64,
+    /// The seconds that each of the [`PARTS`] has had.
+    spent: [f64; 3],
+    climbers: [Climber<'a>; 2],
+    neighbourhoods: Neighbourhoods,
+    rivals: Vec<Vec<bool>>,
+    offered: HashSet<Vec<bool>>,
+    /// Made when first needed: the sign rules, and the coefficients of the smallest model.
+    prepared: Option<(SignRules, Vec<f64>)>,
+}
+
+impl<'a> LocalSearch<'a> {
+    /// For a search that has counted `nodes` already.
+    pub fn new(threads: usize, has_node_limit: bool, nodes: u64) -> Self {
+        // A resumed search has made its first starts.
+        let starts = if nodes > 0 { SIDES[1][0].len() } else { 0 };
+        Self {
+            share: Share::new(threads, has_node_limit),
+            random: Random::new(nodes),
+            first_node: nodes,
+            spent: [0.0; 3],
+            climbers: [0; 2].map(|_| Climber { starts, ..Climber::default() }),
+            neighbourhoods: Neighbourhoods::new(),
+            rivals: Vec::new(),
+            offered: HashSet::new(),
+            prepared: None,
+        }
+    }
+
+    /// The nodes of the tree since it began.
+    pub fn age(&self, nodes: u64) -> u64 {
+        nodes - self.first_node
+    }
+
+    /// Takes the turns that it is owed, now that the tree has had `dives`.
+    pub fn catch_up(&mut self, tree: &Tree<'a>, dives: f64) -> Result<(), Stopped> {
+        let latest = tree.solver.monitor.latest();
+        self.share.earn(dives, latest.map_or(f64::INFINITY, |own| own.objective - own.bound));
+        while self.share.is_owed() {
+            let (started, best) =
+                (Instant::now(), locked(&tree.incumbents).models.first().cloned());
+            self.share.note_best(best.as_ref().map_or(f64::INFINITY, |best| best.value));
+            let part = self.next_part(tree, best.as_ref());
+            let work = self.take_turn(tree, part, best)?;
+            self.spent[part] += self.share.pay(started, work);
+        }
+        Ok(())
+    }
+
+    /// The part that is furthest behind, of those that can do something.
+    fn next_part(&self, tree: &Tree, best: Option<&Candidate>) -> usize {
+        let problem = tree.solver.problem;
+        if problem.design.columns() > MOST_COLUMNS {
+            return SIDES.len();
+        }
+        // Neighbourhoods are for a model that climbs cannot improve. Around one that separates
+        // the rows, no bound prunes and every fit is slow.
+        let is_ripe = |best: &Candidate| {
+            let loss = best.estimate.loss;
+            self.climbers[1].starts > SIDES[1][0].len()
+                && loss > problem.criterion.loss_per_unit(loss)
+        };
+        let parts = if best.is_some_and(is_ripe) { PARTS.len() } else { SIDES.len() };
+        let due = |part: usize| self.spent[part] / PARTS[part];
+        (0..parts).min_by(|&a, &b| due(a).total_cmp(&due(b))).unwrap_or(0)
+    }
+
+    /// Returns the work done, in dives.
+    fn take_turn(
+        &mut self,
+        tree: &Tree<'a>,
+        part: usize,
+        best: Option<Candidate>,
+    ) -> Result<f64, Stopped> {
+        tree.solver.monitor.check()?;
+        match best {
+            _ if part < SIDES.len() => self.climb(tree, part, best).map(|()| DIVES_PER_STEP),
+            Some(best) => {
+                let rival = self.rivals.get(self.random.below(2 * self.rivals.len()));
+                let rival = rival.map(Vec::as_slice);
+                Ok(self
+                    .neighbourhoods
+                    .search(tree, best, rival, self.share.end_of_turn(), &mut self.random)?
+                    .max(DIVES_PER_STEP))
+            }
+            None => Ok(DIVES_PER_STEP),
+        }
+    }
+
+    /// One step of a climber, or the start of its next climb.
+    fn climb(
+        &mut self,
+        tree: &Tree<'a>,
+        index: usize,
+        best: Option<Candidate>,
+    ) -> Result<(), Stopped> {
+        let (signs, base) = match &self.prepared {
+            Some(prepared) => prepared,
+            None => self.prepared.insert((SignRules::new(tree.solver.problem), base(tree)?)),
+        };
+        let (climber, random) = (&mut self.climbers[index], &mut self.random);
+        let has_moved = match &mut climber.climb {
+            Some((_, climb)) => climb.step(signs, random)?,
+            None => {
+                let [first, later] = SIDES[index];
+                let side =
+                    *first.get(climber.starts).unwrap_or(&later[climber.starts % later.len()]);
+                climber.starts += 1;
+                climber.climb =
+                    start(tree, side, best, (signs, base), random)?.map(|climb| (side, climb));
+                true
+            }
+        };
+        let Some((side, climb)) = &climber.climb else { return Ok(()) };
+        let wanted = locked(&tree.incumbents).worst_wanted();
+        let to_beat = climber.pending.as_ref().map_or(wanted, |own| own.hope.min(wanted));
+        let is_promising =
+            climb.here.hope < to_beat - OPTIMALITY && !self.offered.contains(&climb.here.selected);
+        if is_promising {
+            climber.pending = Some(climb.here.clone());
+        }
+        climber.waited += usize::from(climber.pending.is_some());
+        let has_ended = !has_moved || climb.stall > (PATIENCE[0] + climber.starts).min(PATIENCE[1]);
+        let is_due =
+            |_: &mut Position| has_ended || !is_promising || climber.waited >= STEPS_PER_OFFER;
+        if let Some(Position { selected, point, .. }) = climber.pending.take_if(is_due) {
+            climber.waited = 0;
+            self.offered.insert(selected.clone());
+            tree.try_model(tree.solver.evaluator(), selected, point.signs, Effort::Local)?;
+        }
+        if has_ended {
+            let best_value = locked(&tree.incumbents).best_value();
+            self.share.note_best(best_value);
+            if climb.best.value > best_value + SAME_VALUE {
+                self.rivals.insert(0, climb.best.selected.clone());
+                self.rivals.truncate(MOST_RIVALS);
+            } else if side.is_independent() {
+                self.share.note_confirmation();
+            }
+            climber.climb = None;
+        }
+        Ok(())
+    }
+}
+
+/// The coefficients of the model that has only the units that are in all, or else zeros.
+fn base(tree: &Tree) -> Result<Vec<f64>, Stopped> {
+    let root = &tree.solver.known.root;
+    match tree.solver.evaluator().evaluate_with(&root.forced(), &root.signs, Effort::Local) {
+        Ok(model) => Ok(model.estimate.coefficients),
+        Err(NoFit::Stopped(reason)) => Err(reason),
+        Err(_) => Ok(vec![0.0; tree.solver.problem.design.columns()]),
+    }
+}
+
+/// A climb from one `side` of the `best` model.
+fn start<'a>(
+    tree: &Tree<'a>,
+    side: Side,
+    best: Option<Candidate>,
+    (signs, base): (&SignRules, &[f64]),
+    random: &mut Random,
+) -> Result<Option<Climb<'a>>, Stopped> {
+    let (solver, centre) = (*tree.solver, tree.solver.known.centre.as_ref());
+    let own =
+        best.as_ref().map_or_else(|| solver.known.root.forced(), |best| best.selected.clone());
+    let Some(selected) = side.model(solver, &own, random)? else { return Ok(None) };
+    let estimate = best.as_ref().map(|best| &best.estimate);
+    let knot = estimate.map_or(centre.and_then(|own| own.knot), |own| own.knot);
+    let typical_loss = estimate.map_or(1.0, |own| own.loss);
+    let ridge = RIDGE
+        * if side == Side::Largest { 1.0 } else { RIDGE_SPREAD.powf(2.0 * random.uniform() - 1.0) };
+    let rough =
+        Rough::new(solver.problem, solver.monitor, base.to_vec(), (typical_loss, knot), ridge);
+    // Without a centre, the best model's estimate may be infinite too.
+    let near = match side {
+        Side::Smallest | Side::Anywhere => None,
+        Side::Largest => centre.map(|own| &own.coefficients[..]),
+        _ => estimate.filter(|_| centre.is_some()).map(|own| &own.coefficients[..]),
+    };
+    let mut climb = Climb::new(solver, rough, signs, &selected, near)?;
+    if let Some(climb) = climb.as_mut().filter(|_| side == Side::Kicked) {
+        (0..own.len())
+            .filter(|&unit| own[unit] != selected[unit])
+            .for_each(|unit| climb.freeze(unit, random));
+    }
+    Ok(climb)
+}

@@ -1,0 +1,100 @@
+//! How much of the time local search gets: more while the gap is hopeless, and less each time that
+//! a climb from elsewhere ends at the best model.
+
+use std::time::{Duration, Instant};
+
+/// The least and the most of all threads' time: usually, and while the gap is hopeless.
+const USUAL: [f64; 2] = [0.02, 0.12];
+const HOPELESS: [f64; 2] = [0.04, 0.5];
+
+/// A gap is hopeless if it is above this much of the criterion after so many seconds.
+const HOPELESS_GAP: f64 = 30.0;
+const HOPELESS_SECONDS: f64 = 0.1;
+
+/// Each confirmation of the best model leaves this much of the share.
+const AFTER_CONFIRMATION: f64 = 0.5;
+
+/// The share fades once local search has had these seconds, and this many times those that it
+/// took to find the best model.
+const PATIENCE: [f64; 2] = [10.0, 3.0];
+
+/// The seconds that it must have earned before it starts.
+const FIRST_DEBT: f64 = 1e-3;
+
+/// A turn takes at most this share of the time that all before it took.
+const LONGEST_TURN: f64 = 0.2;
+
+/// Under a limit on the nodes, a search on one thread must be repeatable. So work is counted in
+/// place of time, and a dive is worth these seconds.
+const SECONDS_PER_DIVE: f64 = 0.25;
+
+pub struct Share {
+    /// `None` if work is counted.
+    clock: Option<Instant>,
+    threads: f64,
+    /// The time up to which it has been paid, and the seconds that it is owed.
+    paid_until: f64,
+    credit: f64,
+    spent: f64,
+    best_value: f64,
+    spent_on_best: f64,
+    confirmations: i32,
+}
+
+impl Share {
+    pub fn new(threads: usize, counts_work: bool) -> Self {
+        Self {
+            clock: (!counts_work).then(Instant::now),
+            threads: threads as f64,
+            paid_until: 0.0,
+            credit: -FIRST_DEBT,
+            spent: 0.0,
+            best_value: f64::INFINITY,
+            spent_on_best: 0.0,
+            confirmations: 0,
+        }
+    }
+
+    fn rate(&self, now: f64, gap: f64) -> f64 {
+        let [least, most] =
+            if gap > HOPELESS_GAP && now > HOPELESS_SECONDS { HOPELESS } else { USUAL };
+        let patience = (PATIENCE[0] + PATIENCE[1] * self.spent_on_best) / self.spent;
+        least.max(most * patience.min(1.0) * AFTER_CONFIRMATION.powi(self.confirmations))
+    }
+
+    /// Takes its share of the time since the last call. The tree has had `dives` in all.
+    pub fn earn(&mut self, dives: f64, gap: f64) {
+        let counted = || (dives * SECONDS_PER_DIVE + self.spent) / self.threads;
+        let now = self.clock.map_or_else(counted, |started| started.elapsed().as_secs_f64());
+        self.credit += self.rate(now, gap) * (now - self.paid_until) * self.threads;
+        self.paid_until = now;
+    }
+
+    pub fn is_owed(&self) -> bool {
+        self.credit > 0.0
+    }
+
+    /// When a turn that begins now should end.
+    pub fn end_of_turn(&self) -> Option<Instant> {
+        self.clock.map(|_| Instant::now() + Duration::from_secs_f64(LONGEST_TURN * self.spent))
+    }
+
+    /// Pays for a turn that began at `started` and was worth `dives`. Returns its seconds.
+    pub fn pay(&mut self, started: Instant, dives: f64) -> f64 {
+        let seconds =
+            self.clock.map_or(dives * SECONDS_PER_DIVE, |_| started.elapsed().as_secs_f64());
+        self.credit -= seconds;
+        self.spent += seconds;
+        seconds
+    }
+
+    pub fn note_best(&mut self, value: f64) {
+        if value < self.best_value {
+            (self.best_value, self.spent_on_best, self.confirmations) = (value, self.spent, 0);
+        }
+    }
+
+    pub fn note_confirmation(&mut self) {
+        self.confirmations += 1;
+    }
+}
