@@ -4,15 +4,17 @@ mod certainty;
 mod dual;
 mod evaluate;
 mod expansion;
+mod lift;
 mod line_search;
 mod newton;
 mod precise;
 mod profile;
 mod submodel;
 
-pub use dual::{Directions, Metric};
+pub use dual::Metric;
 pub use evaluate::{Candidate, Estimate, Evaluator};
 pub use expansion::Expansion;
+pub use lift::Lift;
 pub use newton::{Fit, Goal, NoFit};
 pub use precise::{PreciseFit, PreciseModel};
 pub use profile::{Effort, Profiler};

@@ -4,7 +4,7 @@ use super::PADDING;
 use pulp::{Arch, Simd, WithSimd};
 
 /// Rows handled at a time, so that a block of the design stays in cache.
-pub const BLOCK_ROWS: usize = 512;
+const BLOCK_ROWS: usize = 512;
 
 struct Gram<'a> {
     columns: &'a [&'a [f64]],

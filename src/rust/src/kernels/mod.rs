@@ -2,13 +2,15 @@
 
 mod blocks;
 mod elementary;
+mod extremes;
 mod sparse;
 mod special;
 mod vectors;
 mod wide;
 
-pub use blocks::{add_gram, combine, BLOCK_ROWS};
+pub use blocks::{add_gram, combine};
 pub use elementary::{exp_parts, ln, ln_1p, log1p_unit};
+pub use extremes::{extremes, Moves};
 pub use sparse::{Entries, RowLists};
 pub use special::{mills_tail, stirling_error};
 pub use vectors::{axpy, dot, rank_one, sum};
@@ -21,4 +23,14 @@ pub const PADDING: usize = 8;
 #[inline(always)]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
+}
+
+/// The larger of two numbers, or the second if either is not one. Unlike `max`, it is one instruction.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b {
+        a
+    } else {
+        b
+    }
 }

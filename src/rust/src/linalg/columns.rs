@@ -20,7 +20,7 @@ pub(super) enum Column<'a> {
 /// Every vector over the rows is padded with zeros, as the columns are.
 pub struct Columns<'a> {
     dense: Vec<&'a [f64]>,
-    length: usize,
+    pub(super) length: usize,
     mixture: Option<Box<Mixture<'a>>>,
 }
 
@@ -64,6 +64,11 @@ impl<'a> Columns<'a> {
             mixture.all.push(Column::Dense(column));
         }
         self
+    }
+
+    /// The columns, unless some are sparse.
+    pub(super) fn as_dense(&self) -> Option<&[&'a [f64]]> {
+        self.mixture.is_none().then_some(&self.dense)
     }
 
     pub fn count(&self) -> usize {

@@ -3,6 +3,7 @@
 mod aligned;
 mod cholesky;
 mod columns;
+mod extremes;
 mod matrix;
 mod projection;
 mod qr;

@@ -29,6 +29,16 @@ pub enum Sign {
     Negative = 2,
 }
 
+impl Sign {
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Open => Self::Open,
+            Self::Positive => Self::Negative,
+            Self::Negative => Self::Positive,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Node {
     pub choices: Vec<Choice>,

@@ -2,7 +2,10 @@
 
 use super::precise::Compressed;
 use super::ties::merge_ties;
-use super::{far_rows, Choice, CoefficientRules, Criterion, Design, Logic, Node, Rank, Sign, Spec};
+use super::{
+    far_rows, Choice, CoefficientRules, Criterion, Design, Logic, Node, Rank, Sign, Spec,
+    StrictSigns,
+};
 use crate::family::{Knot, Likelihood, Shape};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{GREATEST_LEVERAGE, MASKED_CONDITION};
@@ -13,6 +16,7 @@ pub struct Problem<'a> {
     pub design: Design,
     pub logic: Logic,
     pub rules: CoefficientRules,
+    pub strict_signs: StrictSigns,
     pub criterion: Criterion,
     pub shape: Option<Box<dyn Shape>>,
     /// The number of the caller's columns.
@@ -31,6 +35,7 @@ impl<'a> Problem<'a> {
         let logic = Logic::new(spec, &merged);
         let design = Design::new(spec, merged, monitor)?;
         let rules = CoefficientRules::new(spec, &design);
+        let strict_signs = StrictSigns::new(spec, &logic, &rules);
         let criterion = Criterion::new(spec, &design);
         let shape = spec.family.shape(spec.y, spec.weights, spec.offset);
         let (spec, width, wide_designs) = (spec.clone(), spec.columns(), OnceLock::new());
@@ -39,6 +44,7 @@ impl<'a> Problem<'a> {
             design,
             logic,
             rules,
+            strict_signs,
             criterion,
             shape,
             width,

@@ -57,6 +57,14 @@ impl Functional {
         self.constant + self.terms.iter().map(|&(j, factor)| factor * coefficients[j]).sum::<f64>()
     }
 
+    /// If it only limits the sign of one coefficient: its column, and whether zero is its upper bound.
+    pub fn as_sign(&self) -> Option<(usize, bool)> {
+        match self.terms[..] {
+            [(j, factor)] if self.constant == 0.0 => Some((j, factor > 0.0)),
+            _ => None,
+        }
+    }
+
     /// Its gradient over the columns at `positions`. Other columns are held at zero.
     pub fn gradient(&self, positions: &[Option<usize>], count: usize) -> Vec<f64> {
         let mut gradient = vec![0.0; count];
@@ -123,8 +131,8 @@ impl CoefficientRules {
         let positions = self.positions(columns);
         let mut bounded = vec![[false; 2]; self.columns];
         for row in self.in_force(signs) {
-            if let ([(j, factor)], true) = (&row.terms[..], row.constant == 0.0) {
-                if std::mem::replace(&mut bounded[*j][usize::from(*factor > 0.0)], true) {
+            if let Some((j, is_upper)) = row.as_sign() {
+                if std::mem::replace(&mut bounded[j][usize::from(is_upper)], true) {
                     continue;
                 }
             }

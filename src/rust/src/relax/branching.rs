@@ -12,6 +12,11 @@ const TRIAL_DISTANCE: f64 = 3.5;
 /// How many units are tried at that distance. The number grows with its square.
 const TRIALS: f64 = 6.0;
 
+/// Where the quadratic is an estimate: the units that are tried, and how many parameters beyond
+/// pruning their gains still count.
+const ESTIMATE_TRIALS: f64 = 8.0;
+const ESTIMATE_MARGIN: f64 = 4.0;
+
 /// The most work for the trials at a node, each of which takes the cube of its size, and the sweeps
 /// of ascent in a trial.
 const TRIAL_WORK: f64 = 3e8;
@@ -84,9 +89,8 @@ impl Quadratic {
         contenders
     }
 
-    /// Branches on the unit that costs most to drop. Where the quadratic is an estimate, that is
-    /// also the unit whose removal it describes worst.
-    pub fn branch_on_strongest(&self, node: &Node, context: &Context, forced: usize) -> Verdict {
+    /// Branches on the unit that costs most to drop, for want of a bound to go by.
+    fn branch_on_strongest(&self, node: &Node, context: &Context, forced: usize) -> Verdict {
         let slope = self.slope.unwrap_or_else(|| context.chord(node, forced));
         branch_on_best(&self.contenders(context, slope, |cost, _| cost), node)
     }
@@ -114,16 +118,9 @@ impl Quadratic {
         )
     }
 
-    /// Branches an exact quadratic where `bound`, which is `slack` short of pruning, gains most in
-    /// both children. A trial that prunes one of them decides its unit instead.
-    pub fn branch_by_gain(
-        &self,
-        bound: &Perspective,
-        slack: f64,
-        node: &mut Node,
-        context: &Context,
-        pseudo_costs: &mut Vec<f32>,
-    ) -> Verdict {
+    /// Each free unit, scored by what `bound` would gain in both children with no further ascent,
+    /// and by its pseudo-cost.
+    fn estimated_gains(&self, bound: &Perspective, context: &Context) -> Vec<Contender> {
         let slope = bound.slope();
         let mut contenders = self.contenders(context, slope, |cost, positions| {
             if positions.is_empty() {
@@ -135,34 +132,79 @@ impl Quadratic {
         });
         for contender in &mut contenders {
             contender.score *=
-                pseudo_costs.get(contender.unit).map_or(1.0, |&score| f64::from(score));
+                self.pseudo_costs.get(contender.unit).map_or(1.0, |&score| f64::from(score));
         }
+        contenders
+    }
+
+    /// Keeps the best of the `contenders` for trials: the number `wanted`, or all at first.
+    fn shortlist(&mut self, contenders: &mut Vec<Contender>, wanted: f64, node: &Node) {
+        contenders.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
+        let wanted = if self.pseudo_costs.is_empty() { f64::INFINITY } else { wanted };
+        let affordable = TRIAL_WORK / (self.plain.size() as f64).powi(3);
+        contenders.truncate(wanted.min(affordable).max(1.0) as usize);
+        self.pseudo_costs.resize(node.choices.len(), f32::MAX);
+    }
+
+    /// Scores a contender by strong branching, for a bound with the given `slack` and `slope`.
+    /// Returns whether keeping its unit is pruned, and whether dropping it is.
+    fn try_out(
+        &mut self,
+        contender: &mut Contender,
+        (slack, slope): (f64, f64),
+        node: &Node,
+        context: &Context,
+    ) -> [bool; 2] {
+        let mut pseudo_costs = std::mem::take(&mut self.pseudo_costs);
+        let [kept, dropped] = [Choice::In, Choice::Out].map(|choice| {
+            self.strong_branch(node, context, contender.unit, choice).unwrap_or(slack)
+        });
+        let gain = |left: f64| ((slack - left) / slope).max(0.0) + TRIED_FLOOR;
+        (contender.score, contender.in_first) =
+            (gain(kept).powf(KEPT_POWER) * gain(dropped), kept > dropped);
+        pseudo_costs[contender.unit] = contender.score as f32;
+        self.pseudo_costs = pseudo_costs;
+        [kept < 0.0, dropped < 0.0]
+    }
+
+    /// Branches an exact quadratic where its perspective bound gains most in both children. A trial
+    /// that prunes one of them decides its unit instead.
+    pub fn branch_by_gain(&mut self, node: &mut Node, context: &Context, forced: usize) -> Verdict {
+        let Some(bound) = &self.perspective else {
+            return self.branch_on_strongest(node, context, forced);
+        };
+        let slack = context.ceiling(node, forced, bound.slope()) - bound.value();
+        let (slope, mut contenders) = (bound.slope(), self.estimated_gains(bound, context));
         let distance = slack / slope / TRIAL_DISTANCE;
         if distance > 1.0 && !bound.is_idle() {
-            contenders.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
-            let wanted =
-                if pseudo_costs.is_empty() { f64::INFINITY } else { TRIALS * distance * distance };
-            contenders.truncate(
-                wanted.min(TRIAL_WORK / (self.plain.size() as f64).powi(3)).max(1.0) as usize,
-            );
-            pseudo_costs.resize(node.choices.len(), f32::MAX);
+            self.shortlist(&mut contenders, TRIALS * distance * distance, node);
             for contender in &mut contenders {
-                let [kept, dropped] = [Choice::In, Choice::Out].map(|choice| {
-                    self.strong_branch(node, context, contender.unit, choice).unwrap_or(slack)
-                });
-                if kept < 0.0 || dropped < 0.0 {
-                    node.choices[contender.unit] =
-                        if kept < 0.0 { Choice::Out } else { Choice::In };
-                    return if kept < 0.0 && dropped < 0.0 {
-                        Verdict::Pruned
-                    } else {
-                        Verdict::Tightened
+                node.choices[contender.unit] =
+                    match self.try_out(contender, (slack, slope), node, context) {
+                        [false, false] => continue,
+                        [true, true] => return Verdict::Pruned,
+                        [true, false] => Choice::Out,
+                        [false, true] => Choice::In,
                     };
-                }
-                let gain = |left: f64| ((slack - left) / slope).max(0.0) + TRIED_FLOOR;
-                (contender.score, contender.in_first) =
-                    (gain(kept).powf(KEPT_POWER) * gain(dropped), kept > dropped);
-                pseudo_costs[contender.unit] = contender.score as f32;
+                return Verdict::Tightened;
+            }
+        }
+        branch_on_best(&contenders, node)
+    }
+
+    /// The same where the quadratic and its `bound` are estimates. Trials decide nothing then, but
+    /// they cost far less than a pass over the rows, so every branch has them.
+    pub fn branch_by_estimate(&mut self, node: &Node, context: &Context, forced: usize) -> Verdict {
+        let Some(bound) = &self.perspective else {
+            return self.branch_on_strongest(node, context, forced);
+        };
+        let (slope, mut contenders) = (bound.slope(), self.estimated_gains(bound, context));
+        let context = &context.widened(ESTIMATE_MARGIN * slope);
+        let slack = context.ceiling(node, forced, slope) - bound.value();
+        if slack > 0.0 && !bound.is_idle() {
+            self.shortlist(&mut contenders, ESTIMATE_TRIALS, node);
+            for contender in &mut contenders {
+                self.try_out(contender, (slack, slope), node, context);
             }
         }
         branch_on_best(&contenders, node)

@@ -46,6 +46,11 @@ impl Context<'_> {
         })
     }
 
+    /// The same with every limit higher by `margin`.
+    pub fn widened(&self, margin: f64) -> Self {
+        Self { limits: self.limits.iter().map(|limit| limit + margin).collect(), ..*self }
+    }
+
     /// The largest loss that can matter in `node`, or `own` if that is larger or there is no limit.
     pub fn level(&self, node: &Node, own: f64) -> f64 {
         Some(self.ceiling(node, 0, 0.0))

@@ -1,39 +1,45 @@
 //! The dual bound: what a fit's quadratic model suggests, proven through the likelihood's dual.
 //!
 //! The perspective bound on that model suggests multipliers `u`. For each `v` between 0 and `u`,
-//! [`Directions`] gives a dual value that is quadratic in `v`. Its conjugate `q` is a quadratic in
+//! [`Lift`] gives a dual value that is quadratic in `v`. Its conjugate `q` is a quadratic in
 //! the coefficients, and for multipliers in that box, every model has
 //!
 //! ```text
 //! loss + slope (size - forced)  >=  min over b of  q(b) + sum of (2 u b - u² b² / price).
 //! ```
 
+use super::damping::Damping;
 use super::fitted::Fitted;
 use super::perspective::Perspective;
 use super::probing::Probe;
 use super::quadratic::Quadratic;
 use super::tableau::Tableau;
 use super::{Context, Verdict};
-use crate::fit::{Directions, Fit, Metric, Submodel};
+use crate::fit::{Fit, Lift};
 use crate::kernels::axpy;
-use crate::linalg::{Cholesky, Factor, Matrix};
+use crate::linalg::{Cholesky, Columns, Factor, Matrix};
 use crate::model::{Choice, Node};
 use crate::monitor::Stopped;
-use std::sync::Arc;
 
-/// How much of its room a row with a lighter weight is meant to ask for. A little more than all is
-/// best: shrinking every multiplier then costs less than lighter weights would.
-const TARGET_RATIO: f64 = 1.2;
+/// The estimate ascends until it is this many parameters beyond pruning, as its proof will be weaker.
+const SPARE_BOUND: f64 = 2.0;
 
-/// The ratio, as a multiple of that, above which the weights are made lighter before they are
-/// used: if they are the fit's own, and if they are inherited.
-const TOLERATED_RATIOS: [f64; 2] = [1.1, 2.0];
+/// The rows are read only if the estimate is within this many parameters of pruning.
+const HOPEFUL_SLACK: f64 = 1.5;
+
+/// The proven quadratic is flatter than the fit's, and needs only this share of its multipliers.
+const MULTIPLIER_SHARE: f64 = 0.9;
+
+/// The weights are adapted and tried again, up to this often, while the rows have room for less
+/// than this share of the multipliers.
+const MOST_TRIES: usize = 3;
+const TOLERATED_SHRINK: f64 = 0.9;
 
 /// A unit is tried alone if the quadratic says that dropping it costs this many times the slack.
 const STRONG_UNIT: f64 = 1.3;
 
 pub struct DualBound<'a> {
-    model: &'a Submodel,
+    data: Columns<'a>,
     fit: &'a Fit,
     /// The free coefficients after the fit's step.
     beta: Vec<f64>,
@@ -56,7 +62,8 @@ impl<'a> DualBound<'a> {
         let gradients = fitted.gradients(columns);
         let solved = fitted.fit.metric.hessian.solve_matrix(gradients.clone());
         let beta = columns.iter().map(|&column| fitted.solution[column]).collect();
-        Self { model: &fitted.model, fit: &fitted.fit, beta, gradients, solved, context, forced }
+        let data = fitted.model.data(&context.problem.design);
+        Self { data, fit: &fitted.fit, beta, gradients, solved, context, forced }
     }
 
     /// The fit's quadratic model in those coefficients.
@@ -65,13 +72,9 @@ impl<'a> DualBound<'a> {
         Tableau::new(self.fit.bound, &self.beta, |i, j| inverse[(i.max(j), i.min(j))])
     }
 
-    fn directions<'b>(
-        &'b self,
-        metric: &'b Metric,
-        solved: &[&[f64]],
-    ) -> Result<Directions<'b>, Stopped> {
-        let data = self.model.data(&self.context.problem.design);
-        Directions::new(self.fit, metric, &data, solved, self.context.evaluator.monitor)
+    fn lift<'b>(&'b self, solved: &'b Matrix) -> Lift<'b> {
+        let (fit, monitor) = (self.fit, self.context.evaluator.monitor);
+        Lift { fit, metric: &fit.metric, data: &self.data, solved, monitor }
     }
 
     /// Follows a [`Tableau::mix`] of the free coefficients.
@@ -105,14 +108,11 @@ impl<'a> DualBound<'a> {
             units.push((unit, beta));
             directions.push(direction);
         });
-        let directions = self.directions(
-            &self.fit.metric,
-            &directions.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-        )?;
+        let solved = Matrix::from_fn(self.solved.rows(), units.len(), |i, j| directions[j][i]);
         let mut changed = false;
         for (index, (unit, beta)) in units.into_iter().enumerate() {
             self.context.evaluator.monitor.check()?;
-            if directions.loss_without(index, beta) > ceiling {
+            if self.lift(&solved).loss_without(index, beta) > ceiling {
                 node.choices[unit] = Choice::In;
                 changed = true;
             }
@@ -121,74 +121,50 @@ impl<'a> DualBound<'a> {
     }
 
     /// The `estimate` of the perspective bound, on a quadratic that is proven to lie below the loss.
-    ///
-    /// Rows that are nearly certain have little room, and under smaller weights they move less.
-    /// `damping` has what each weight is divided by, or is empty. It is left for the next node.
     fn proven_perspective(
         &self,
         estimate: &Perspective,
-        damping: &mut Arc<[f64]>,
+        damping: &mut Damping,
     ) -> Result<Option<Perspective>, Stopped> {
-        let (monitor, limits) = (self.context.evaluator.monitor, estimate.multipliers());
+        let scaled = |values: Vec<f64>| values.iter().map(|x| MULTIPLIER_SHARE * x).collect();
+        let [limits, centre]: [Vec<f64>; 2] =
+            [estimate.multipliers(), estimate.gradient()].map(scaled);
         if limits.iter().all(|&limit| limit == 0.0) {
             return Ok(None);
         }
-        let data = self.model.data(&self.context.problem.design);
-        for is_last in [false, true] {
+        let (own, monitor) = (&self.fit.metric, self.context.evaluator.monitor);
+        for tries in 1..=MOST_TRIES {
             let mut lighter = None;
-            if !damping.is_empty() {
-                let weight = self
-                    .fit
-                    .metric
-                    .weight
-                    .iter()
-                    .zip(damping.iter())
-                    .map(|(weight, damping)| weight / damping);
-                let Some(metric) = self.fit.metric.reweighted(&data, weight.collect(), monitor)?
-                else {
-                    break;
-                };
+            if let Some(weight) = damping.applied_to(&own.weight) {
+                let Some(metric) = own.reweighted(&self.data, weight, monitor)? else { break };
                 lighter = Some((metric.hessian.solve_matrix(self.gradients.clone()), metric));
             }
-            let (solved, metric) = lighter
-                .as_ref()
-                .map_or((&self.solved, &self.fit.metric), |(solved, metric)| (solved, metric));
-            let directions = self.directions(metric, &solved.all_padded())?;
-            let reach = directions.reach(&limits);
-            let ratios = directions.ratio_test(&reach);
-            let needed: Vec<f64> = ratios
-                .iter()
-                .enumerate()
-                .map(|(i, ratio)| (ratio * damping.get(i).unwrap_or(&1.0) / TARGET_RATIO).max(1.0))
-                .collect();
-            let tolerated = TARGET_RATIO * TOLERATED_RATIOS[usize::from(!damping.is_empty())];
-            *damping = if needed.iter().any(|&needed| needed > 1.0) {
-                needed.into()
-            } else {
-                Arc::default()
+            let lift = match &lighter {
+                Some((solved, metric)) => Lift { metric, ..self.lift(solved) },
+                None => self.lift(&self.solved),
             };
-            if is_last || ratios.iter().all(|&ratio| ratio <= tolerated) {
-                let Some(minorant) = directions.minorant(&reach, &estimate.gradient(), monitor)?
-                else {
-                    break;
-                };
+            let reach = lift.reach(&limits)?;
+            damping.adapt(&reach.ratios);
+            if tries == MOST_TRIES || reach.shrink >= TOLERATED_SHRINK {
+                let Some(minorant) = lift.minorant(&reach, &centre)? else { break };
                 let mut beta = self.gradients.transposed_times(&self.fit.point);
                 axpy(&mut beta, 1.0, &minorant.beta_shift);
-                let tableau =
-                    Tableau::new(minorant.loss, &beta, |i, j| minorant.covariance[(i, j)]);
-                return Ok(Some(estimate.boxed(tableau, minorant.shrink)));
+                let covariance = |i: usize, j: usize| minorant.covariance[(i.max(j), i.min(j))];
+                let tableau = Tableau::new(minorant.loss, &beta, covariance);
+                return Ok(Some(estimate.boxed(tableau, MULTIPLIER_SHARE * reach.shrink)));
             }
         }
-        *damping = Arc::default();
+        *damping = Damping::default();
         Ok(None)
     }
 
-    /// Uses the fit to prune the node or to decide units.
+    /// Uses the fit to prune the node or to decide units. Otherwise the estimate of the perspective
+    /// bound is left in `quadratic`.
     pub fn tighten(
         mut self,
         quadratic: &mut Quadratic,
         node: &mut Node,
-        damping: &mut Arc<[f64]>,
+        damping: &mut Damping,
     ) -> Result<Option<Verdict>, Stopped> {
         let (context, forced) = (self.context, self.forced);
         if self.force_strong_units(quadratic, node)? {
@@ -198,18 +174,21 @@ impl<'a> DualBound<'a> {
             quadratic.start_perspective(node, context, forced, |target, source, factor| {
                 self.mix(target, source, factor)
             });
-        estimate.ascend(&mut node.clone(), context, forced, 0);
+        let wider = context.widened(SPARE_BOUND * estimate.slope());
+        estimate.ascend(&mut node.clone(), &wider, forced, 0);
         quadratic.slope = Some(estimate.slope());
-        let Some(bound) = self.proven_perspective(&estimate, damping)? else { return Ok(None) };
-        Ok(
-            match (Probe { node: node.clone(), span: quadratic.span.clone(), bound })
-                .tighten(context)
-            {
-                None => Some(Verdict::Pruned),
-                Some(left) => (std::mem::replace(node, left).choices != node.choices)
-                    .then_some(Verdict::Tightened),
-            },
-        )
+        let slack = context.ceiling(node, forced, estimate.slope()) - estimate.value();
+        if slack < HOPEFUL_SLACK * estimate.slope() {
+            if let Some(bound) = self.proven_perspective(&estimate, damping)? {
+                let probe = Probe { node: node.clone(), span: quadratic.span.clone(), bound };
+                let Some(left) = probe.tighten(context) else { return Ok(Some(Verdict::Pruned)) };
+                if std::mem::replace(node, left).choices != node.choices {
+                    return Ok(Some(Verdict::Tightened));
+                }
+            }
+        }
+        quadratic.perspective = Some(estimate);
+        Ok(None)
     }
 }
 
@@ -218,7 +197,7 @@ mod tests {
     use super::super::span::Span;
     use super::super::testing::{on_random_nodes, Case, KNOWN_SHAPE};
     use super::*;
-    use crate::fit::Goal;
+    use crate::fit::{Goal, Submodel};
     use crate::model::Rank;
 
     fn assert_valid(case: &Case) -> bool {
@@ -244,7 +223,7 @@ mod tests {
         let mut estimate = quadratic
             .start_perspective(&node, context, forced, |a, b, factor| dual.mix(a, b, factor));
         estimate.ascend(&mut node.clone(), context, forced, 0);
-        let Some(mut bound) = dual.proven_perspective(&estimate, &mut Arc::default()).unwrap()
+        let Some(mut bound) = dual.proven_perspective(&estimate, &mut Damping::default()).unwrap()
         else {
             return false;
         };

@@ -4,9 +4,11 @@
 //! too. The file of each bound opens with its inequality, and ends with its test.
 
 mod branching;
+mod conflicts;
 mod conic;
 mod context;
 mod coordinates;
+mod damping;
 mod dependencies;
 mod dual;
 mod fitted;

@@ -7,6 +7,8 @@
 //! The fit's quadratic model says cheaply what a bound could achieve. Only when that is something
 //! are the rows read again, to prove it.
 
+use super::conflicts::branch_on_conflict;
+use super::damping::Damping;
 use super::dual::DualBound;
 use super::fitted::Fitted;
 use super::quadratic::Quadratic;
@@ -14,15 +16,15 @@ use super::span::{Span, Step};
 use super::{Context, Relaxation, Verdict};
 use crate::family::Likelihood;
 use crate::fit::{Goal, NoFit, Submodel};
-use crate::model::{Branch, Choice, Node, Rank};
+use crate::model::{Choice, Node, Rank};
 use crate::monitor::Stopped;
-use crate::tolerance::BINDING;
 use std::sync::Arc;
 
 pub struct Newton;
 
-/// How closely a node's loss is worth knowing, in units of the criterion.
-const FIT_GAP: f64 = 0.02;
+/// How far above its bound a node's fit may end, in units of the criterion. The bound includes the
+/// next step, so it is far nearer than that to the least loss.
+const FIT_GAP: f64 = 1.0;
 
 #[derive(Clone)]
 pub struct State {
@@ -36,7 +38,7 @@ pub struct State {
     slope: Option<f64>,
     pseudo_costs: Vec<f32>,
     /// What [`DualBound`] learnt there.
-    damping: Arc<[f64]>,
+    damping: Damping,
 }
 
 impl State {
@@ -101,7 +103,7 @@ impl Relaxation for Newton {
                 is_current: false,
                 slope: None,
                 pseudo_costs: Vec::new(),
-                damping: Arc::default(),
+                damping: Damping::default(),
             }),
         };
         let Some(forced) = state.span.limit_sizes(node, problem) else {
@@ -126,7 +128,7 @@ impl Relaxation for Newton {
         if !context.narrow(node, |_| fitted.fit.bound) {
             return Ok(Verdict::Pruned);
         }
-        let sign_branch = branch_on_sign(fitted, node, context);
+        let sign_branch = branch_on_conflict(fitted, node, context, context.chord(node, forced));
         if let Some(verdict) = span.settle(node, context) {
             return Ok(sign_branch.unwrap_or(verdict));
         }
@@ -146,17 +148,15 @@ impl Relaxation for Newton {
             pseudo_costs: std::mem::take(pseudo_costs),
         };
         let has_bounds = fitted.fit.metric.has_dual && context.limits[node.sizes.0].is_finite();
-        let verdict = match (has_bounds, problem.is_quadratic()) {
-            (true, true) => Some(quadratic.decide(node, context, forced)),
+        let decided = match (has_bounds, problem.is_quadratic()) {
+            (true, true) => quadratic.tighten(node, context, forced),
             (true, false) => dual.tighten(&mut quadratic, node, damping)?,
             (false, _) => None,
         };
-        let verdict = match verdict {
-            Some(verdict @ (Verdict::Pruned | Verdict::Tightened)) => verdict,
-            _ => sign_branch
-                .or(verdict)
-                .unwrap_or_else(|| quadratic.branch_on_strongest(node, context, forced)),
-        };
+        let verdict = decided.or(sign_branch).unwrap_or_else(|| match problem.is_quadratic() {
+            true => quadratic.branch_by_gain(node, context, forced),
+            false => quadratic.branch_by_estimate(node, context, forced),
+        });
         (*slope, *pseudo_costs) = (quadratic.slope, quadratic.pseudo_costs);
         Ok(verdict)
     }
@@ -169,23 +169,6 @@ impl Relaxation for Newton {
         });
         state.span.bytes() + fitted * size_of::<f64>()
     }
-}
-
-/// A branch on a sign group that the fit breaks, once its members are sure to be in the model.
-fn branch_on_sign(fitted: &Fitted, node: &Node, context: &Context) -> Option<Verdict> {
-    let problem = context.problem;
-    let is_taken =
-        |&(column, _): &(usize, f64)| node.choices[problem.logic.unit_of[column]] != Choice::Free;
-    let is_ripe = |&(group, distance, _): &(usize, f64, bool)| {
-        distance > BINDING
-            && problem.rules.groups[group][0].iter().flat_map(|row| &row.terms).all(is_taken)
-    };
-    let worst = problem
-        .rules
-        .broken_groups(&node.signs, &fitted.solution)
-        .filter(is_ripe)
-        .max_by(|a, b| a.1.total_cmp(&b.1));
-    worst.map(|(group, _, positive_first)| Verdict::Branch(Branch::Sign { group, positive_first }))
 }
 
 #[cfg(test)]

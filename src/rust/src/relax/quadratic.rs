@@ -114,24 +114,28 @@ impl Quadratic {
         changed
     }
 
-    /// The verdict on a node whose loss this is exactly.
-    pub fn decide(&mut self, node: &mut Node, context: &Context, forced: usize) -> Verdict {
+    /// Prunes a node whose loss this is exactly, or decides units in it, if it can.
+    pub fn tighten(
+        &mut self,
+        node: &mut Node,
+        context: &Context,
+        forced: usize,
+    ) -> Option<Verdict> {
         if self.fix_by_loss(node, context, forced) {
-            return Verdict::Tightened;
+            return Some(Verdict::Tightened);
         }
         if !context.limits[node.sizes.0].is_finite() {
-            return self.branch_on_strongest(node, context, forced);
+            return None;
         }
         let Some(slack) = self.ascend(node, context, forced, SWEEPS) else {
-            return Verdict::Pruned;
+            return Some(Verdict::Pruned);
         };
-        let mut pseudo_costs = std::mem::take(&mut self.pseudo_costs);
-        let verdict = self.perspective.as_ref().map(|bound| {
-            bound.fix_by_reduced_costs(slack, &self.span, node, context).unwrap_or_else(|| {
-                self.branch_by_gain(bound, slack, node, context, &mut pseudo_costs)
-            })
-        });
-        self.pseudo_costs = pseudo_costs;
-        verdict.unwrap_or_else(|| Context::branch_on_first(node))
+        self.perspective.as_ref()?.fix_by_reduced_costs(slack, &self.span, node, context)
+    }
+
+    /// The verdict on such a node.
+    pub fn decide(&mut self, node: &mut Node, context: &Context, forced: usize) -> Verdict {
+        self.tighten(node, context, forced)
+            .unwrap_or_else(|| self.branch_by_gain(node, context, forced))
     }
 }

@@ -45,6 +45,9 @@ impl Tree<'_> {
     }
 
     fn propagate(&self, node: &mut Node) -> bool {
+        if !self.solver.problem.strict_signs.propagate(node) {
+            return false;
+        }
         let (logic, choices) = (&self.solver.problem.logic, &mut node.choices);
         if !logic.propagate(choices) {
             return false;

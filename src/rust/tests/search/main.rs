@@ -3,6 +3,7 @@
 //! `HGLMFSS_TEST_ROUNDS` multiplies the number of problems.
 
 mod instance;
+mod signs;
 mod stops;
 mod verify;
 

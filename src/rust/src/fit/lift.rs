@@ -1,0 +1,203 @@
+//! The lift from gradients of coefficients to residuals of rows, by which a fit bounds its submodels.
+//!
+//! Take any residuals `r - c` whose inner products with a model's columns are `v`, where `r` are
+//! those of a fit `beta`. Every submodel that drops the columns where `v` is not zero has
+//!
+//! ```text
+//! loss  >=  loss(beta) + 2 v'beta - 2 sum of B(c),
+//! ```
+//!
+//! where `B` is a row's divergence, which [`RowState`](crate::family::RowState) bounds. Here `c`
+//! moves along `W X (X'WX)⁻¹`, for any weights `W`, and each `B` is bounded by a parabola over the
+//! range that its row can reach. No array of rows by coefficients is kept.
+
+use super::dual::{inflation, Metric};
+use super::Fit;
+use crate::kernels::{axpy, larger, ln_1p, vectorised, PADDING};
+use crate::linalg::{Columns, Matrix, Scalar};
+use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::ROUNDING;
+
+/// The share of its room that a row may use. On the edge of its domain the dual has no slope.
+const USABLE_ROOM: f64 = 0.999;
+
+/// A row's parabola touches its divergence within this share of its room.
+const TANGENT_ROOM: f64 = 0.9;
+
+pub struct Lift<'a> {
+    pub fit: &'a Fit,
+    pub metric: &'a Metric,
+    pub data: &'a Columns<'a>,
+    /// `(X'WX)⁻¹` times the gradient of each coefficient.
+    pub solved: &'a Matrix,
+    pub monitor: &'a Monitor,
+}
+
+/// The moves of the rows' predictors that gradients between zero and their limits can make together.
+pub struct Reach {
+    least: Vec<f64>,
+    greatest: Vec<f64>,
+    /// How far the coefficients can move.
+    length: f64,
+    /// The ratio test: for each row, the share of its room that this would use.
+    pub ratios: Vec<f64>,
+    /// The share of the limits that every row has room for.
+    pub shrink: f64,
+}
+
+/// A quadratic `loss + 2 v'beta - v' covariance v` that bounds every submodel, as long as each
+/// `v[j]` lies between zero and the reach's share of its limit, and is zero for the columns kept.
+pub struct Minorant {
+    pub loss: f64,
+    pub beta_shift: Vec<f64>,
+    pub covariance: Matrix,
+}
+
+/// One side of a row's divergence, `KL(count + change, count)`, near a given change.
+struct Side {
+    value: f64,
+    slope: f64,
+    /// One over the count after the change.
+    curvature: f64,
+}
+
+impl Side {
+    #[inline(always)]
+    fn at(count: f64, change: f64) -> Self {
+        let (after, is_rising) = (count + change, change > 0.0);
+        let curvature = 1.0 / after;
+        let size = ln_1p(if is_rising { change / count } else { -change * curvature });
+        let slope = if is_rising { size } else { -size };
+        let value = if count < f64::INFINITY { after * slope - change } else { 0.0 };
+        Self { value, slope, curvature }
+    }
+}
+
+impl Lift<'_> {
+    pub fn reach(&self, limits: &[f64]) -> Result<Reach, Stopped> {
+        let used: Vec<usize> = (0..limits.len()).filter(|&j| limits[j] != 0.0).collect();
+        let moves = Matrix::from_fn(self.solved.rows(), used.len(), |i, j| {
+            -limits[used[j]] * self.solved[(i, used[j])]
+        });
+        let length = (0..used.len()).map(|j| f64::length(moves.column(j))).sum();
+        let [least, greatest] = self.data.extremes(&moves, self.monitor)?;
+        let ratios = self.ratio_test(&least, &greatest);
+        Ok(Reach { least, greatest, length, shrink: shrink_for(&ratios), ratios })
+    }
+
+    fn ratio_test(&self, least: &[f64], greatest: &[f64]) -> Vec<f64> {
+        let (metric, rows, count) = (self.metric, &self.fit.rows, least.len());
+        let mut ratios = vec![0.0; count];
+        let [weight, moved, below, above, greatest] =
+            [&metric.weight, &metric.moved, &rows.below, &rows.above, greatest]
+                .map(|v| &v[..count]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (i, ratio) in ratios.iter_mut().enumerate() {
+                    let change = weight[i] * moved[i];
+                    let fall = -least[i] / larger(below[i] + change, f64::MIN_POSITIVE);
+                    let rise = greatest[i] / larger(above[i] - change, f64::MIN_POSITIVE);
+                    *ratio = weight[i] * larger(fall, rise);
+                }
+            },
+        );
+        ratios
+    }
+
+    /// The quadratic that holds within `reach`, or within the part of it that the domain allows.
+    /// It touches the dual near `centre`, a gradient within the limits, shrunk as they are.
+    pub fn minorant(&self, reach: &Reach, centre: &[f64]) -> Result<Option<Minorant>, Stopped> {
+        let (fit, metric, solved) = (self.fit, self.metric, self.solved);
+        if reach.shrink == 0.0 || !metric.divergence(&fit.rows, &metric.moved).is_finite() {
+            return Ok(None);
+        }
+        let (constant, pull, bent) = self.parabolas(reach, &self.data.times(&solved.times(centre)));
+        let gram = self.data.gram(&bent, self.monitor)?;
+        let half = Matrix::product(gram.view(), solved.view());
+        let covariance = Matrix::product(solved.view().transpose(), half.view());
+        let beta_shift = solved.transposed_times(&self.data.inner_products(&pull));
+        let (length, trace) =
+            (reach.shrink * reach.length, (0..gram.rows()).map(|j| gram[(j, j)]).sum::<f64>());
+        let error = fit.error + length * (metric.step_error + ROUNDING * trace * length);
+        let loss = fit.loss - error - metric.constraint_cost - constant;
+        Ok(loss.is_finite().then_some(Minorant { loss, beta_shift, covariance }))
+    }
+
+    /// Twice the rows' divergence is at most `constant - 2 pull'a + bent'a²`, when the gradients take
+    /// `a` from their predictors. It is equal where `a` is about the reach's share of `away`.
+    fn parabolas(&self, reach: &Reach, away: &[f64]) -> (f64, Vec<f64>, Vec<f64>) {
+        let (metric, rows, shrink) = (self.metric, &self.fit.rows, reach.shrink);
+        let (mut pull, mut bent) = (vec![0.0; away.len()], vec![0.0; away.len()]);
+        let Reach { least, greatest, .. } = reach;
+        let inputs =
+            [&metric.weight, &metric.moved, &rows.below, &rows.above, least, greatest, away];
+        let outputs = pull.chunks_exact_mut(PADDING).zip(bent.chunks_exact_mut(PADDING));
+        let constant = vectorised(
+            #[inline(always)]
+            || {
+                let mut totals = [0.0; PADDING];
+                for (chunk, (pull, bent)) in outputs.enumerate() {
+                    let mut own = [[0.0; PADDING]; 7];
+                    for (own, all) in own.iter_mut().zip(inputs) {
+                        own.copy_from_slice(&all[chunk * PADDING..][..PADDING]);
+                    }
+                    let [weight, moved, below, above, least, greatest, away] = own;
+                    let [lower, upper] = rows.scales(chunk * PADDING);
+                    let mut local = [[0.0; PADDING]; 2];
+                    for i in 0..PADDING {
+                        let (weight, start) = (weight[i], weight[i] * moved[i]);
+                        let wanted = start - shrink * weight * away[i];
+                        let touch = larger(wanted, -TANGENT_ROOM * below[i]);
+                        let touch = -larger(-touch, -TANGENT_ROOM * above[i]);
+                        let (low, high) = (Side::at(below[i], touch), Side::at(above[i], -touch));
+                        let offset = start - touch;
+                        let fall = -(offset + shrink * weight * least[i]) * low.curvature;
+                        let rise = (offset + shrink * weight * greatest[i]) * high.curvature;
+                        let (falling, rising) =
+                            (lower[i] * low.curvature, upper[i] * high.curvature);
+                        let curvature = larger(
+                            inflation(larger(fall, 0.0)) * falling + rising,
+                            falling + inflation(larger(rise, 0.0)) * rising,
+                        );
+                        let slope = lower[i] * low.slope - upper[i] * high.slope;
+                        totals[i] += 2.0 * (lower[i] * low.value + upper[i] * high.value)
+                            + offset * (2.0 * slope + curvature * offset);
+                        local[0][i] = weight * (slope + curvature * offset);
+                        local[1][i] = weight * (weight * curvature);
+                    }
+                    pull.copy_from_slice(&local[0]);
+                    bent.copy_from_slice(&local[1]);
+                }
+                totals.iter().sum()
+            },
+        );
+        (constant, pull, bent)
+    }
+
+    /// A lower bound on the loss without coefficient `j`, whose value is `beta`, from a gradient
+    /// of at most 1 on it alone.
+    pub fn loss_without(&self, j: usize, beta: f64) -> f64 {
+        let (fit, metric, solved) = (self.fit, self.metric, self.solved.column(j));
+        let away = self.data.times(solved);
+        let least: Vec<f64> = away.iter().map(|&away| -larger(away, 0.0)).collect();
+        let greatest: Vec<f64> = away.iter().map(|&away| larger(-away, 0.0)).collect();
+        let gradient = shrink_for(&self.ratio_test(&least, &greatest));
+        let mut moved = metric.moved.clone();
+        axpy(&mut moved, -gradient, &away);
+        fit.loss - fit.error - metric.constraint_cost
+            + gradient * (2.0 * beta - metric.step_error * f64::length(solved))
+            - metric.divergence(&fit.rows, &moved)
+    }
+}
+
+/// The share of a move that leaves every row within its room. It is zero if a ratio is not a number.
+fn shrink_for(ratios: &[f64]) -> f64 {
+    let mut most = [USABLE_ROOM; PADDING];
+    for chunk in ratios.chunks_exact(PADDING) {
+        for (most, &ratio) in most.iter_mut().zip(chunk) {
+            *most = larger(*most, if ratio.is_nan() { f64::INFINITY } else { ratio });
+        }
+    }
+    USABLE_ROOM / most.into_iter().fold(0.0, larger)
+}
