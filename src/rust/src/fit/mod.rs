@@ -11,6 +11,7 @@ mod precise;
 mod profile;
 mod submodel;
 
+pub use certainty::Certainty;
 pub use dual::Metric;
 pub use evaluate::{Candidate, Estimate, Evaluator};
 pub use expansion::Expansion;

@@ -122,6 +122,11 @@ impl Design {
         self.condition <= TRUSTED_CONDITION
     }
 
+    /// Whether the tied members of any of `columns` leave it too few digits in doubles.
+    pub fn any_cancelled(&self, columns: &[usize]) -> bool {
+        columns.iter().any(|&j| self.has_cancelled[j])
+    }
+
     pub fn has_extreme(&self, columns: &[usize]) -> bool {
         columns.iter().any(|&j| self.outliers[j].distance > EXTREME)
     }

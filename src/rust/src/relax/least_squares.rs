@@ -5,6 +5,7 @@
 //! ```
 
 use super::quadratic::Quadratic;
+use super::small::before_branching;
 use super::span::Span;
 use super::tableau::Tableau;
 use super::{Context, Relaxation, Verdict};
@@ -14,6 +15,9 @@ use crate::linalg::{rounded, Matrix};
 use crate::model::{Choice, Node, Rank};
 use crate::monitor::Stopped;
 use crate::tolerance::{BOUND_ERROR, NEARLY_DEPENDENT};
+
+/// How many parameters short of pruning a node is taken to be, if it is too fragile for a bound.
+const FRAGILE_DISTANCE: f64 = 6.0;
 
 pub struct LeastSquares;
 
@@ -88,7 +92,8 @@ impl Relaxation for LeastSquares {
             return Ok(Verdict::Pruned);
         }
         if let Some(verdict) = quadratic.span.settle(node, context) {
-            return Ok(verdict);
+            let Verdict::Branch(_) = verdict else { return Ok(verdict) };
+            return Ok(before_branching(node, context, FRAGILE_DISTANCE)?.unwrap_or(verdict));
         }
         if node.sizes.1 == forced + 1
             && quadratic.span.has_dependents()
@@ -96,7 +101,14 @@ impl Relaxation for LeastSquares {
         {
             return Ok(Verdict::Tightened);
         }
-        Ok(quadratic.decide(node, context, forced))
+        if let Some(verdict) = quadratic.tighten(node, context, forced) {
+            return Ok(verdict);
+        }
+        let distance = quadratic.perspective.as_ref().map_or(0.0, |bound| {
+            (context.ceiling(node, forced, bound.slope()) - bound.value()) / bound.slope()
+        });
+        let screened = before_branching(node, context, distance)?;
+        Ok(screened.unwrap_or_else(|| quadratic.branch_by_gain(node, context, forced)))
     }
 
     fn bytes(state: &Quadratic) -> usize {

@@ -18,6 +18,7 @@ mod newton;
 mod perspective;
 mod probing;
 mod quadratic;
+pub mod small;
 mod span;
 mod tableau;
 #[cfg(test)]

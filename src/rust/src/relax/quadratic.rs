@@ -132,10 +132,4 @@ impl Quadratic {
         };
         self.perspective.as_ref()?.fix_by_reduced_costs(slack, &self.span, node, context)
     }
-
-    /// The verdict on such a node.
-    pub fn decide(&mut self, node: &mut Node, context: &Context, forced: usize) -> Verdict {
-        self.tighten(node, context, forced)
-            .unwrap_or_else(|| self.branch_by_gain(node, context, forced))
-    }
 }

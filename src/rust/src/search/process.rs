@@ -1,10 +1,11 @@
 //! What happens at one node: propagation, the relaxation, and the evaluation of a single model.
 
 use super::tree::{Tree, View};
+use super::Method;
 use crate::fit::{Effort, NoFit};
 use crate::model::{Branch, Choice, Node};
 use crate::monitor::{locked, Stopped};
-use crate::relax::{Relaxation, Verdict};
+use crate::relax::{small, Relaxation, Verdict};
 
 impl Tree<'_> {
     /// Tightens a node until it closes, or must be split.
@@ -22,7 +23,11 @@ impl Tree<'_> {
             if node.is_decided() && R::FITS_LEAVES && self.is_settled(node) {
                 return Ok(None);
             }
-            let branch = match relaxation.examine(node, state, &view.context)? {
+            let verdict = match self.options.method {
+                Method::Newton => small::examine(relaxation, node, state, &view.context)?,
+                Method::Conic => relaxation.examine(node, state, &view.context)?,
+            };
+            let branch = match verdict {
                 Verdict::Pruned => return Ok(None),
                 Verdict::Tightened => continue,
                 Verdict::Leaf => return self.close_leaf(node, view),

@@ -123,10 +123,12 @@ impl Solver<'_> {
     fn find_first_models(&self, tree: &Tree) -> Result<(), Stopped> {
         tree.try_smallest_model()?;
         let units = self.known.root.choices.len();
-        if units > MANY_UNITS {
-            tree.search_locally(SHORT_WALK, 0)?;
+        if !crate::relax::small::is_quick(&self.known.root, self.problem) {
+            if units > MANY_UNITS {
+                tree.search_locally(SHORT_WALK, 0)?;
+            }
+            tree.search_locally(FIRST_WALK[0] + FIRST_WALK[1] * units, 0)?;
         }
-        tree.search_locally(FIRST_WALK[0] + FIRST_WALK[1] * units, 0)?;
         if self.known.fits_perfectly {
             let mut root = self.known.root.clone();
             self.problem.logic.propagate(&mut root.choices);

@@ -4,6 +4,7 @@
 
 mod instance;
 mod signs;
+mod small;
 mod stops;
 mod verify;
 
