@@ -37,9 +37,6 @@ const MOVES_PER_DIVE: f64 = 4096.0;
 const MOST_MOVES_PER_NODE: f64 = 2.0;
 const MOST_MOVES: f64 = 2e6;
 
-/// A search that ends within this many nodes has no local search beside it.
-const FEW_NODES: u64 = 8;
-
 pub struct Tree<'a> {
     pub solver: &'a Solver<'a>,
     pub options: &'a Options,
@@ -153,9 +150,10 @@ impl<'a> Tree<'a> {
     pub fn search<R: Relaxation>(&self, relaxation: &R, nodes: Vec<Node>) -> Vec<Node> {
         let queue = Queue::new(nodes);
         self.next_walk.store(next_walk::<R>(self.solver.monitor.nodes()), Relaxed);
-        let (threads, has_node_limit) = (self.options.threads, self.options.node_limit < u64::MAX);
-        *locked(&self.local) =
-            Some(LocalSearch::new(threads, has_node_limit, self.solver.monitor.nodes()));
+        let mut local = LocalSearch::new(self.options, self.solver.monitor.nodes());
+        // The dive sees a stop for itself.
+        _ = local.go_first(self);
+        *locked(&self.local) = Some(local);
         // Most searches end within a few nodes, and never need a second thread.
         self.dive_from(relaxation, &queue, true);
         let threshold = self.threshold(&locked(&self.incumbents));
@@ -210,13 +208,7 @@ impl<'a> Tree<'a> {
     /// Gives local search the time that it is owed, unless another worker is doing so.
     pub fn lend_time<R: Relaxation>(&self) -> Result<(), Stopped> {
         let Ok(mut local) = self.local.try_lock() else { return Ok(()) };
-        let Some(local) = local.as_mut() else { return Ok(()) };
-        let nodes = local.age(self.solver.monitor.nodes());
-        // Without a centre the walks have little to go by, and nodes are slow.
-        if nodes < FEW_NODES && self.solver.known.centre.is_some() {
-            return Ok(());
-        }
-        local.catch_up(self, nodes as f64 / R::NODES_PER_DIVE as f64)
+        local.as_mut().map_or(Ok(()), |local| local.catch_up(self, R::NODES_PER_DIVE))
     }
 
     pub fn report(&self, lowest_score: f64) {

@@ -11,13 +11,16 @@ use crate::random::Random;
 use crate::search::sweep::{Prediction, Sweep};
 use crate::search::Solver;
 
-/// The most fits for one step.
-const MOST_FITS: usize = 6;
+/// The most fits for one step: on a course in one direction, and on a free one.
+const MOST_FITS: [usize; 2] = [10, 6];
 
 /// A move is fitted if it would be the best with this many times the quadratic's usual error,
 /// which is a mean that gives the latest error this weight.
 const DOUBT: f64 = 2.0;
 const ERROR_WEIGHT: f64 = 0.3;
+
+/// A drop that costs less than this much of the criterion is as good as any.
+const FREE_DROP: f64 = 0.2;
 
 /// The loss is expanded again once the quadratic is off by this much of the criterion, and after
 /// so many steps, to shed rounding error.
@@ -29,6 +32,15 @@ const TENURE: [usize; 2] = [2, 6];
 
 /// A step is progress if it improves on the climb's best by this much of the criterion.
 const PROGRESS: f64 = 0.01;
+
+/// Which moves a climb makes. In one direction it follows plain stepwise selection, so that it ends
+/// no worse than that does, and is free from where that stops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Course {
+    Forward,
+    Backward,
+    Free,
+}
 
 /// A model with a rough fit.
 #[derive(Clone)]
@@ -55,6 +67,7 @@ pub struct Climb<'a> {
     frozen_until: Vec<usize>,
     steps: usize,
     usual_error: f64,
+    pub course: Course,
     pub here: Position,
     pub best: Position,
     /// The steps since it last made progress.
@@ -122,6 +135,7 @@ impl<'a> Climb<'a> {
                 frozen_until: vec![0; selected.len()],
                 steps: 0,
                 usual_error: 0.0,
+                course: Course::Free,
                 best: here.clone(),
                 here,
                 stall: 0,
@@ -165,14 +179,26 @@ impl<'a> Climb<'a> {
     pub fn step(&mut self, signs: &SignRules, random: &mut Random) -> Result<bool, Stopped> {
         self.expand_if_due()?;
         let (problem, criterion) = (self.solver.problem, &self.solver.problem.criterion);
-        let is_frozen = |unit: usize| self.frozen_until[unit] > self.steps;
-        let moves = Moves::new(problem, (&self.solver.known.root, signs), &self.sweep, is_frozen);
-        let (mut chosen, mut least) = (None, f64::INFINITY);
-        for Move { units, prediction } in moves.take(MOST_FITS) {
+        let is_free = self.course == Course::Free;
+        let is_frozen = |unit: usize| match self.course {
+            Course::Forward => self.sweep.selected[unit],
+            Course::Backward => !self.sweep.selected[unit],
+            Course::Free => self.frozen_until[unit] > self.steps,
+        };
+        let rules = (&self.solver.known.root, signs);
+        let moves = Moves::new(problem, rules, &self.sweep, is_frozen, is_free);
+        let mut chosen = None;
+        let mut least = if is_free { f64::INFINITY } else { criterion.score_of(self.here.value) };
+        for Move { units, prediction } in moves.take(MOST_FITS[usize::from(is_free)]) {
             self.solver.monitor.check()?;
             let cutoff = criterion.loss_limit(least, prediction.size);
             if prediction.loss - DOUBT * self.usual_error > cutoff {
                 break;
+            }
+            // No drop lowers the loss, so one that costs next to nothing has no rival of its size.
+            let least_loss = self.here.point.loss + FREE_DROP * self.rough.unit;
+            if self.course == Course::Backward && chosen.is_some() && cutoff < least_loss {
+                continue;
             }
             let quadratic = (&self.expansion, &self.sweep);
             let Some(point) = confirm(problem, &self.rough, quadratic, &prediction, cutoff)? else {
@@ -185,13 +211,18 @@ impl<'a> Climb<'a> {
                 (chosen, least) = (Some((units, point)), score);
             }
         }
-        let Some((mut units, point)) = chosen else { return Ok(false) };
+        let Some((mut units, point)) = chosen else {
+            self.course = Course::Free;
+            return Ok(!is_free);
+        };
         self.steps += 1;
         // Units leave first, since one that comes in may depend on them.
         units.sort_by_key(|&unit| !self.sweep.selected[unit]);
         for unit in units {
             self.sweep.switch(unit);
-            self.freeze(unit, random);
+            if is_free {
+                self.freeze(unit, random);
+            }
         }
         self.here = Position::new(problem, self.sweep.selected.clone(), self.sweep.size, point);
         self.stall = if self.here.value < self.best.value - PROGRESS { 0 } else { self.stall + 1 };

@@ -12,11 +12,12 @@ mod starts;
 mod tests;
 
 use super::tree::Tree;
+use super::Options;
 use crate::fit::{Candidate, Effort, NoFit};
 use crate::monitor::{locked, Stopped};
 use crate::random::Random;
 use crate::tolerance::OPTIMALITY;
-use climb::{Climb, Position};
+use climb::{Climb, Course, Position};
 use neighbourhood::Neighbourhoods;
 use rough::Rough;
 use share::Share;
@@ -33,6 +34,17 @@ const SIDES: [[&[Side]; 2]; 2] = [
 
 /// The parts of the time for each climb, and for neighbourhoods.
 const PARTS: [f64; 3] = [1.0, 1.0, 0.5];
+
+/// A climb in one direction gets this many times its part, to draw level with stepwise selection soon.
+const URGENCY: f64 = 2.0;
+
+/// It waits for this many nodes, within which many searches end, unless the gap is worth the next
+/// many units.
+const FEW_NODES: u64 = 8;
+const WIDE_GAP: f64 = 20.0;
+
+/// With every row separated, a gap of this many units is hopeless among twice as many.
+const SEPARATED_GAP: f64 = 12.0;
 
 /// A climb holds two matrices of the columns squared, so there is none with more than these.
 const MOST_COLUMNS: usize = 2000;
@@ -66,6 +78,8 @@ struct Climber<'a> {
     /// The most promising model since the last offer, and the steps since it was first promising.
     pending: Option<Position>,
     waited: usize,
+    /// Whether this climb has found a model that was taken.
+    has_found: bool,
 }
 
 pub struct LocalSearch<'a> {
@@ -84,11 +98,11 @@ pub struct LocalSearch<'a> {
 
 impl<'a> LocalSearch<'a> {
     /// For a search that has counted `nodes` already.
-    pub fn new(threads: usize, has_node_limit: bool, nodes: u64) -> Self {
+    pub fn new(options: &Options, nodes: u64) -> Self {
         // A resumed search has made its first starts.
         let starts = if nodes > 0 { SIDES[1][0].len() } else { 0 };
         Self {
-            share: Share::new(threads, has_node_limit),
+            share: Share::new(options.threads, options.node_limit < u64::MAX),
             random: Random::new(nodes),
             first_node: nodes,
             spent: [0.0; 3],
@@ -100,22 +114,42 @@ impl<'a> LocalSearch<'a> {
         }
     }
 
-    /// The nodes of the tree since it began.
-    pub fn age(&self, nodes: u64) -> u64 {
-        nodes - self.first_node
+    /// Takes time in advance if the full model separates every row. The bound is then no more than
+    /// the penalty, and the first node alone can take seconds.
+    pub fn go_first(&mut self, tree: &Tree<'a>) -> Result<(), Stopped> {
+        let (problem, known) = (tree.solver.problem, tree.solver.known);
+        let is_complete =
+            matches!(&known.separation, Ok(Some(own)) if own.rows.len() == problem.spec.y.len());
+        if is_complete && self.first_node == 0 && !problem.logic.is_capped {
+            let (gap, units) = (gap_in_units(tree), known.root.free_units().count());
+            if gap >= SEPARATED_GAP && units as f64 >= 2.0 * gap {
+                self.share.advance();
+            }
+        }
+        self.take_turns(tree)
     }
 
-    /// Takes the turns that it is owed, now that the tree has had `dives`.
-    pub fn catch_up(&mut self, tree: &Tree<'a>, dives: f64) -> Result<(), Stopped> {
-        let latest = tree.solver.monitor.latest();
-        self.share.earn(dives, latest.map_or(f64::INFINITY, |own| own.objective - own.bound));
+    /// Takes the turns that it has earned since the last call.
+    pub fn catch_up(&mut self, tree: &Tree<'a>, nodes_per_dive: u64) -> Result<(), Stopped> {
+        let (nodes, gap) = (tree.solver.monitor.nodes() - self.first_node, gap_in_units(tree));
+        if nodes < FEW_NODES && gap < WIDE_GAP {
+            return Ok(());
+        }
+        self.share.earn(nodes as f64 / nodes_per_dive as f64, gap);
+        self.take_turns(tree)
+    }
+
+    fn take_turns(&mut self, tree: &Tree<'a>) -> Result<(), Stopped> {
         while self.share.is_owed() {
             let (started, best) =
                 (Instant::now(), locked(&tree.incumbents).models.first().cloned());
             self.share.note_best(best.as_ref().map_or(f64::INFINITY, |best| best.value));
             let part = self.next_part(tree, best.as_ref());
             let work = self.take_turn(tree, part, best)?;
-            self.spent[part] += self.share.pay(started, work);
+            let climb = self.climbers.get(part).and_then(|climber| climber.climb.as_ref());
+            let is_urgent = climb.is_some_and(|(_, climb)| climb.course != Course::Free);
+            self.spent[part] +=
+                self.share.pay(started, work) / if is_urgent { URGENCY } else { 1.0 };
         }
         Ok(())
     }
@@ -178,7 +212,7 @@ impl<'a> LocalSearch<'a> {
                 let [first, later] = SIDES[index];
                 let side =
                     *first.get(climber.starts).unwrap_or(&later[climber.starts % later.len()]);
-                climber.starts += 1;
+                (climber.starts, climber.has_found) = (climber.starts + 1, false);
                 climber.climb =
                     start(tree, side, best, (signs, base), random)?.map(|climb| (side, climb));
                 true
@@ -199,7 +233,8 @@ impl<'a> LocalSearch<'a> {
         if let Some(Position { selected, point, .. }) = climber.pending.take_if(is_due) {
             climber.waited = 0;
             self.offered.insert(selected.clone());
-            tree.try_model(tree.solver.evaluator(), selected, point.signs, Effort::Local)?;
+            climber.has_found |=
+                tree.try_model(tree.solver.evaluator(), selected, point.signs, Effort::Local)?;
         }
         if has_ended {
             let best_value = locked(&tree.incumbents).best_value();
@@ -207,13 +242,25 @@ impl<'a> LocalSearch<'a> {
             if climb.best.value > best_value + SAME_VALUE {
                 self.rivals.insert(0, climb.best.selected.clone());
                 self.rivals.truncate(MOST_RIVALS);
-            } else if side.is_independent() {
+            } else if side.is_independent() && !climber.has_found {
                 self.share.note_confirmation();
             }
             climber.climb = None;
         }
         Ok(())
     }
+}
+
+/// The gap, divided by the price of a unit of the mean width. A parameter costs what the first after
+/// the intercept does, and at least what it does under AIC.
+fn gap_in_units(tree: &Tree) -> f64 {
+    let (problem, latest) = (tree.solver.problem, tree.solver.monitor.latest());
+    let price = match problem.spec.criterion.penalty[..] {
+        [_, first, second, ..] if second.is_finite() => (second - first).max(2.0),
+        _ => 2.0,
+    };
+    let width = problem.design.columns() as f64 / problem.logic.units.len() as f64;
+    latest.map_or(0.0, |own| own.objective - own.bound) / (price * width)
 }
 
 /// The coefficients of the model that has only the units that are in all, or else zeros.
@@ -251,11 +298,16 @@ fn start<'a>(
         Side::Largest => centre.map(|own| &own.coefficients[..]),
         _ => estimate.filter(|_| centre.is_some()).map(|own| &own.coefficients[..]),
     };
-    let mut climb = Climb::new(solver, rough, signs, &selected, near)?;
-    if let Some(climb) = climb.as_mut().filter(|_| side == Side::Kicked) {
-        (0..own.len())
+    let Some(mut climb) = Climb::new(solver, rough, signs, &selected, near)? else {
+        return Ok(None);
+    };
+    match side {
+        Side::Smallest => climb.course = Course::Forward,
+        Side::Largest => climb.course = Course::Backward,
+        Side::Kicked => (0..own.len())
             .filter(|&unit| own[unit] != selected[unit])
-            .for_each(|unit| climb.freeze(unit, random));
+            .for_each(|unit| climb.freeze(unit, random)),
+        _ => {}
     }
-    Ok(climb)
+    Ok(Some(climb))
 }

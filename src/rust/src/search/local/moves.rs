@@ -43,12 +43,14 @@ pub struct Moves<'a> {
 }
 
 impl<'a> Moves<'a> {
-    /// No move starts with a unit that `is_frozen`, or takes one in.
+    /// No move starts with a unit that `is_frozen`, or takes one in. One that would break a logical
+    /// row is left out, unless the search `may_mend` it.
     pub fn new(
         problem: &'a Problem<'a>,
         (root, signs): (&'a Node, &'a SignRules),
         sweep: &'a Sweep<'a>,
         is_frozen: impl Fn(usize) -> bool,
+        may_mend: bool,
     ) -> Self {
         let (logic, selected) = (&problem.logic, &sweep.selected);
         let taken = |unit: usize| selected[unit];
@@ -75,6 +77,7 @@ impl<'a> Moves<'a> {
         };
         let flips = root.free_units().filter(|&unit| !is_frozen(unit));
         let flips = flips.filter_map(|unit| moves.completed(vec![unit]));
+        let flips = flips.filter(|units| may_mend || units.len() == 1);
         let (mut drops, mut adds): (Vec<Ranked>, Vec<Ranked>) = flips
             .filter(|units| units.iter().all(|&unit| taken(unit) || !is_frozen(unit)))
             .filter_map(|units| moves.ranked(units))

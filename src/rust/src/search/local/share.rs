@@ -3,13 +3,16 @@
 
 use std::time::{Duration, Instant};
 
-/// The least and the most of all threads' time: usually, and while the gap is hopeless.
-const USUAL: [f64; 2] = [0.02, 0.12];
-const HOPELESS: [f64; 2] = [0.04, 0.5];
+/// Its share of all threads' time is between these, until it fades.
+const SHARES: [f64; 2] = [0.08, 0.5];
 
-/// A gap is hopeless if it is above this much of the criterion after so many seconds.
-const HOPELESS_GAP: f64 = 30.0;
-const HOPELESS_SECONDS: f64 = 0.1;
+/// The share is the gap, counted in units, divided by this. It is less in proportion during
+/// the next many seconds, when most searches that end at all are about to.
+const HOPELESS_GAP: f64 = 35.0;
+const FIRST_SECONDS: f64 = 1.0;
+
+/// It fades to this part of itself at most.
+const FADED: f64 = 0.125;
 
 /// Each confirmation of the best model leaves this much of the share.
 const AFTER_CONFIRMATION: f64 = 0.5;
@@ -20,6 +23,9 @@ const PATIENCE: [f64; 2] = [10.0, 3.0];
 
 /// The seconds that it must have earned before it starts.
 const FIRST_DEBT: f64 = 1e-3;
+
+/// The seconds that it can be given in advance.
+const ADVANCE: f64 = 1.0;
 
 /// A turn takes at most this share of the time that all before it took.
 const LONGEST_TURN: f64 = 0.2;
@@ -56,18 +62,24 @@ impl Share {
     }
 
     fn rate(&self, now: f64, gap: f64) -> f64 {
-        let [least, most] =
-            if gap > HOPELESS_GAP && now > HOPELESS_SECONDS { HOPELESS } else { USUAL };
+        let share = gap / HOPELESS_GAP * (now / FIRST_SECONDS).min(1.0);
+        let share = if share.is_nan() { SHARES[0] } else { share.clamp(SHARES[0], SHARES[1]) };
         let patience = (PATIENCE[0] + PATIENCE[1] * self.spent_on_best) / self.spent;
-        least.max(most * patience.min(1.0) * AFTER_CONFIRMATION.powi(self.confirmations))
+        share * FADED.max(patience.min(1.0) * AFTER_CONFIRMATION.powi(self.confirmations))
     }
 
-    /// Takes its share of the time since the last call. The tree has had `dives` in all.
+    /// Takes its share of the time since the last call. The tree has had `dives` in all, and its
+    /// `gap` is worth so many units.
     pub fn earn(&mut self, dives: f64, gap: f64) {
         let counted = || (dives * SECONDS_PER_DIVE + self.spent) / self.threads;
         let now = self.clock.map_or_else(counted, |started| started.elapsed().as_secs_f64());
         self.credit += self.rate(now, gap) * (now - self.paid_until) * self.threads;
         self.paid_until = now;
+    }
+
+    /// Gives it time that it has not earned, unless the work is limited by nodes.
+    pub fn advance(&mut self) {
+        self.credit += self.clock.map_or(0.0, |_| ADVANCE);
     }
 
     pub fn is_owed(&self) -> bool {

@@ -7,7 +7,7 @@ use crate::monitor::Monitor;
 use crate::presolve::Presolved;
 use crate::relax::testing::{constrain, Family, Instance, KNOWN_SHAPE};
 use crate::search::sweep::Sweep;
-use crate::search::{Options, Solver, Start};
+use crate::search::{Solver, Start};
 
 const CANONICAL: [Family; 3] = [Family::Gaussian, Family::Logit, Family::Poisson];
 
@@ -50,7 +50,7 @@ fn holds(tree: &Tree, optimum: &Candidate) -> bool {
 }
 
 fn climbs_reach(tree: &Tree, optimum: &Candidate, _: u64) -> bool {
-    let mut local = LocalSearch::new(1, true, 0);
+    let mut local = LocalSearch::new(tree.options, 0);
     (0..200).any(|turn| {
         local.climb(tree, turn % 2, best(tree)).unwrap();
         let mut climbs = local.climbers.iter().filter_map(|climber| climber.climb.as_ref());
