@@ -1,5 +1,15 @@
 #' Limits and resources of a search
 #'
+#' @section Outlook:
+#' The line of progress, and a fit that was stopped, say how far off a proof looks: minutes (up to
+#' an hour), hours (up to three days), or out of reach. This is a rough guess from the gap and the
+#' pace at which it has narrowed, and can be wrong by a class. There is none in the first second,
+#' and often none under [k_max()], where the gap says little.
+#'
+#' The best model is usually found long before it is proven. While the gap is wide, up to half of
+#' the time goes to looking for a better one. That share is measured by the clock, so the count of
+#' nodes can vary between runs. With one thread and a `node_limit`, a search is repeatable.
+#'
 #' @section Memory:
 #' If the solver cannot allocate memory, R ends. So a large problem's need is estimated first, from
 #' its rows, columns, solver and threads. If that is more than is free, the error has class
@@ -18,7 +28,8 @@
 #' @param node_limit A whole number: the nodes after which it stops.
 #' @param gap A number: stop once no model can be better by more than this, in units of the
 #'   criterion. If more than the default is left, the status is `"gap_limit"`.
-#' @param progress A logical: show the time, nodes, best value and gap once a second.
+#' @param progress A logical: once a second, show the time, the nodes, the best value, the gap,
+#'   when the best value last improved, and the outlook.
 #' @param checkpoint `NULL`, or the path of a file to which the fit so far is written, for
 #'   [hglm_resume()]. The file is replaced atomically, so it is whole even if R is killed.
 #' @param checkpoint_interval A number: the seconds between two checkpoints.

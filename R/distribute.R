@@ -34,7 +34,7 @@ search_on_workers <- function(run, earlier) {
 # Keeps the workers busy until the nodes or a limit run out, or too many futures have failed.
 share_out <- function(run, pool) {
   workers <- min(future::nbrOfWorkers(), getOption("hglmfss.batches", 100L))
-  show <- progress_line(run$control)
+  show <- progress_line(run$control, 0, run$problem, pool$found$trace)
   shown <- now()
   repeat {
     while (length(pool$running) < workers && can_send(run, pool)) send_batch(run, pool, workers)

@@ -25,7 +25,7 @@ describe_proof <- function(fit) {
   } else {
     "the list of the best models is not proven complete"
   }
-  cure <- if (search$status == "numerical") describe_suspects(search$suspects) else " hglm_resume() continues it."
+  cure <- if (search$status == "numerical") describe_suspects(search$suspects) else describe_outlook(fit)
   sprintf("%s (%s), so %s.%s", cause, effort, doubt, cure)
 }
 

@@ -16,17 +16,19 @@ search_settings <- function(settings, control) {
   )
 }
 
-# A function that shows one line of progress, or NULL.
-progress_line <- function(control, seconds_before = 0) {
+# A function that shows one line of progress, or NULL. It adds what it is told to the `trace` so
+# far, and has an outlook if it is given the `problem`.
+progress_line <- function(control, seconds_before = 0, problem = NULL, trace = NULL) {
   if (control$progress) {
+    scale <- if (!is.null(problem)) outlook_scale(problem$settings, sum(problem$weights > 0), problem$assign)
     function(seconds, nodes, objective, bound) {
       # An error of setTimeLimit() must wait for the solver's own check, which can pass it on.
       suspendInterrupts({
-        line <- sprintf(
-          "%.0f s, %s, best %.4f, gap %.4f", seconds_before + seconds, counted(nodes, "node"),
-          objective, objective - bound
-        )
-        cat("\r", formatC(line, width = -60L), if (!interactive()) "\n", sep = "", file = stderr())
+        seconds <- seconds_before + seconds
+        # Without a problem this is a sequence, in which each size begins anew.
+        if (is.null(problem) && isTRUE(nodes < trace[nrow(trace), "nodes"])) trace <<- NULL
+        trace <<- rbind(trace, cbind(seconds, nodes, objective, bound))
+        cat("\r", progress_text(trace, scale), if (!interactive()) "\n", sep = "", file = stderr())
         remembered$has_open_line <- interactive()
       })
     }
@@ -60,22 +62,29 @@ solve_problem <- function(problem, control, started, earlier = NULL) {
 # Without a checkpoint there is one slice.
 search_in_slices <- function(run, found) {
   slice <- if (is.null(run$control$checkpoint)) Inf else run$control$checkpoint_interval
-  repeat {
-    nodes_before <- found$nodes %||% 0
-    found <- search_slice(run, found, min(slice, run$deadline - now()))
-    if (found$status != "time_limit" || slice == Inf || now() >= run$deadline) {
-      return(found)
-    }
-    if (!is.null(found$best)) checkpointed_fit(run, found)
+  nodes_before <- found$nodes %||% 0
+  found <- search_slice(run, found, min(slice, run$deadline - now()))
+  while (found$status == "time_limit" && slice < Inf && now() < run$deadline) {
     # A slice must outlast the preparation, and one node.
     if (found$nodes == nodes_before) slice <- 2 * slice
+    nodes_before <- found$nodes
+    # Ctrl-C between two slices leaves the fit so far, as it does within one.
+    found <- tryCatch(
+      {
+        if (!is.null(found$best)) checkpointed_fit(run, found)
+        search_slice(run, found, min(slice, run$deadline - now()))
+      },
+      interrupt = function(interrupt) replace(found, "status", "interrupted")
+    )
   }
+  found
 }
 
 search_slice <- function(run, earlier, seconds) {
   before <- now() - run$origin
   settings <- c(run$settings, list(
-    seconds = seconds, nodes = earlier$nodes, progress = progress_line(run$control, before)
+    seconds = seconds, nodes = earlier$nodes,
+    progress = progress_line(run$control, before, run$problem, earlier$trace)
   ))
   result <- native_search(run$spec, settings, earlier[c("models", "open")])
   result <- checked(result, c("time_limit", "interrupted"))

@@ -28,7 +28,8 @@ cannot be cut short, and can add to it.}
 \item{gap}{A number: stop once no model can be better by more than this, in units of the
 criterion. If more than the default is left, the status is \code{"gap_limit"}.}
 
-\item{progress}{A logical: show the time, nodes, best value and gap once a second.}
+\item{progress}{A logical: once a second, show the time, the nodes, the best value, the gap,
+when the best value last improved, and the outlook.}
 
 \item{checkpoint}{\code{NULL}, or the path of a file to which the fit so far is written, for
 \code{\link[=hglm_resume]{hglm_resume()}}. The file is replaced atomically, so it is whole even if R is killed.}
@@ -44,6 +45,18 @@ A list of class \code{hglm_control}.
 \description{
 Limits and resources of a search
 }
+\section{Outlook}{
+
+The line of progress, and a fit that was stopped, say how far off a proof looks: minutes (up to
+an hour), hours (up to three days), or out of reach. This is a rough guess from the gap and the
+pace at which it has narrowed, and can be wrong by a class. There is none in the first second,
+and often none under \code{\link[=k_max]{k_max()}}, where the gap says little.
+
+The best model is usually found long before it is proven. While the gap is wide, up to half of
+the time goes to looking for a better one. That share is measured by the clock, so the count of
+nodes can vary between runs. With one thread and a \code{node_limit}, a search is repeatable.
+}
+
 \section{Memory}{
 
 If the solver cannot allocate memory, R ends. So a large problem's need is estimated first, from
