@@ -1,7 +1,11 @@
 # The benchmarks. Each prints a table.
 
-optima <- read.csv(file.path(shared, "optima.csv"))
 both_criteria <- c("AIC", "BIC")
+
+known_optima <- function(name) {
+  optima <- shared_table("optima.csv")
+  optima[optima$name == name, ]
+}
 
 on_simulated <- function(peer, ...) {
   function(family, p, ic, seed) {
@@ -12,8 +16,8 @@ on_simulated <- function(peer, ...) {
 # A public data set, checked against its value in optima.csv.
 on_public <- function(peer = NULL, ...) {
   function(name, ic) {
-    known <- optima[optima$name == name, ]
-    row <- against_peer(name, public(name, shared), known$family[[1L]], ic, peer, ...)
+    known <- known_optima(name)
+    row <- against_peer(name, public(name), known$family[[1L]], ic, peer, ...)
     known <- known[match(ic, known$ic), ]
     cbind(row, known = known$value, matches = agrees(name, row$value, known$value, 1e-3, known$proven))
   }
@@ -21,13 +25,7 @@ on_public <- function(peer = NULL, ...) {
 
 # The most memory that a fresh R process needs to make the data and run `call`, in MB.
 peak_memory <- function(call) {
-  code <- c(
-    sprintf("source('%s')", file.path(shared, "instances.R")),
-    "data <- simulated('binomial', 30, 1, n = 1e6, effect = 0.02)", paste("fit <-", call),
-    "cat(grep('VmHWM', readLines('/proc/self/status'), value = TRUE))"
-  )
-  line <- system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(paste(code, collapse = ";"))), stdout = TRUE)
-  round(as.numeric(gsub("\\D", "", line)) / 1024)
+  in_fresh_process(c("data <- simulated('binomial', 30, 1, n = 1e6, effect = 0.02)", call, "NULL"))$megabytes
 }
 
 groups <- list()
@@ -94,7 +92,7 @@ against_own <- function(cases, usual, other) {
 
 # The real problems whose package is installed, with main effects only.
 real_cases <- function(packages) {
-  case <- function(name) list(formula = y ~ ., data = real(name, shared)$data)
+  case <- function(name) list(formula = y ~ ., data = real(name)$data)
   sapply(names(Filter(has_peer, packages)), case, simplify = FALSE)
 }
 
@@ -163,8 +161,8 @@ groups$public <- function() {
 
 groups$frontier <- function() {
   row <- function(name, ic) {
-    known <- optima[optima$name == name, ]
-    run <- function(limit) ours(public(name, shared), known$family[[1L]], ic, threads = 2, time_limit = limit)
+    known <- known_optima(name)
+    run <- function(limit) ours(public(name), known$family[[1L]], ic, threads = 2, time_limit = limit)
     early <- run(10)
     last <- if (early$value$status == "optimal") early else run(600)
     best <- known$value[match(ic, known$ic)]
@@ -181,13 +179,14 @@ groups$frontier <- function() {
 
 groups$threads <- function() {
   cases <- list(
-    "crime, BIC" = list(public("crime", shared), "gaussian", "BIC"),
-    "german, BIC" = list(public("german", shared), "binomial", "BIC"),
-    "biodeg, AIC" = list(public("biodeg", shared), "binomial", "AIC"),
-    "binomial 100 seed 1, AIC" = list(simulated("binomial", 100, 1), "binomial", "AIC")
+    "crime, BIC" = function() list(public("crime"), "gaussian", "BIC"),
+    "german, BIC" = function() list(public("german"), "binomial", "BIC"),
+    "biodeg, AIC" = function() list(public("biodeg"), "binomial", "AIC"),
+    "binomial 100 seed 1, AIC" = function() list(simulated("binomial", 100, 1), "binomial", "AIC")
   )
   row <- function(instance) {
-    seconds <- vapply(1:2, function(threads) do.call(ours, c(cases[[instance]], threads = threads))$seconds, 0)
+    case <- cases[[instance]]()
+    seconds <- vapply(1:2, function(threads) do.call(ours, c(case, threads = threads))$seconds, 0)
     data.frame(
       instance, one_seconds = seconds[[1L]], two_seconds = seconds[[2L]],
       ratio = seconds[[1L]] / seconds[[2L]]

@@ -77,10 +77,34 @@ criterion_by_glm <- function(data, family, ic, covariates) {
   match.fun(ic)(fit)
 }
 
+# The value of the last of `lines` in a new R process that has the instances, and its peak memory.
+in_fresh_process <- function(lines) {
+  files <- tempfile(c("script", "result"))
+  on.exit(unlink(files))
+  writeLines(c(
+    sprintf("source(%s)", deparse(file.path(tools, "benchmarks", "instances.R"))), "value <- {", lines, "}",
+    "status <- if (file.exists('/proc/self/status')) readLines('/proc/self/status')",
+    sprintf("saveRDS(list(value, grep('VmHWM', status, value = TRUE)), %s)", deparse(files[[2L]]))
+  ), files[[1L]])
+  if (system2(file.path(R.home("bin"), "Rscript"), shQuote(files[[1L]])) != 0L) stop("A new R process has failed.")
+  result <- readRDS(files[[2L]])
+  list(value = result[[1L]], megabytes = round(as.numeric(gsub("\\D", "", result[[2L]]))[1L] / 1024))
+}
+
 # Calls `row` for each combination of the arguments, and prints and returns the rows.
 tabulate_over <- function(row, ...) {
-  cases <- rev(do.call(expand.grid, c(rev(list(...)), stringsAsFactors = FALSE)))
-  table <- do.call(rbind, do.call(Map, c(list(row), cases)))
+  tabulate_cases(row, rev(do.call(expand.grid, c(rev(list(...)), stringsAsFactors = FALSE))))
+}
+
+# The same for each row of the data frame `cases`.
+tabulate_cases <- function(row, cases) {
+  unless_absent <- function(...) {
+    tryCatch(row(...), absent = function(reason) cat("Skipped ", paste(...), ": ", reason$message, ".\n", sep = ""))
+  }
+  table <- do.call(rbind, do.call(Map, c(list(unless_absent), cases)))
+  if (is.null(table)) {
+    return(invisible())
+  }
   shown <- table
   is_time <- grepl("seconds|ratio", names(shown))
   shown[is_time] <- lapply(shown[is_time], function(values) format(signif(values, 3L), drop0trailing = TRUE))
@@ -89,7 +113,7 @@ tabulate_over <- function(row, ...) {
 }
 
 summarise_ratios <- function(table) {
-  if (!anyNA(table$ratio)) {
+  if (!is.null(table) && !anyNA(table$ratio)) {
     cat(sprintf(
       "peer / hglmfss: total %.3g, geometric mean %.3g, least %.3g%s\n", sum(table$peer_seconds) / sum(table$seconds),
       exp(
