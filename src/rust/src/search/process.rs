@@ -24,7 +24,9 @@ impl Tree<'_> {
                 return Ok(None);
             }
             let verdict = match self.options.method {
-                Method::Newton => small::examine(relaxation, node, state, &view.context)?,
+                Method::Newton => {
+                    small::examine(relaxation, node, state, &self.solver.known.root, &view.context)?
+                }
                 Method::Conic => relaxation.examine(node, state, &view.context)?,
             };
             let branch = match verdict {

@@ -9,7 +9,7 @@ use crate::relax::tableau::Tableau;
 
 /// It is stale once the loss has risen by this share of the way to a limit, or once no more than
 /// the next share of its columns is left.
-const STALE_RISE: f64 = 0.7;
+const STALE_RISE: f64 = 0.5;
 const STALE_WIDTH: f64 = 0.6;
 
 #[derive(Clone)]

@@ -30,8 +30,19 @@ const MANY_COLUMNS: usize = 100;
 /// Unions are tried if there are so many free columns for each that a model can take.
 const FREE_PER_ROOM: usize = 4;
 
-/// Where only the penalty limits the size, the usual bound is the better one beyond this room.
-const PENALISED_ROOM: usize = 3;
+/// The work of unions grows about this much with each column that models can have. Where the usual
+/// bound is tight it needs far less, so it is tried for about as long first.
+const GROWTH_PER_COLUMN: u64 = 4;
+
+/// That bound is loose if the full model's loss is below this share of the limit. Models of so
+/// many columns then get unions at once.
+const LOOSE_SHARE: f64 = 0.7;
+const HEAD_START: usize = 5;
+
+/// Unions are for models that add no more columns than this: under a limit on the width, and where
+/// only the penalty limits the size.
+const MOST_CAPPED: usize = 7;
+const MOST_PENALISED: usize = 4;
 
 /// What a screen leaves of a node.
 enum Finding {
@@ -51,6 +62,7 @@ pub fn examine<R: Relaxation>(
     relaxation: &R,
     node: &mut Node,
     state: &mut Option<R::State>,
+    root: &Node,
     context: &Context,
 ) -> Result<Verdict, Stopped> {
     let problem = context.problem;
@@ -66,7 +78,7 @@ pub fn examine<R: Relaxation>(
     let is_due = !comes_first
         && !problem.is_quadratic()
         && matches!(verdict, Verdict::Branch(Branch::Unit { .. }))
-        && small_extent(node, problem).is_some_and(suits_unions);
+        && small_extent(node, problem).is_some_and(|own| suits_unions(own, node, root, context));
     Ok(if is_due { screen(node, context)?.unwrap_or(verdict) } else { verdict })
 }
 
@@ -90,6 +102,11 @@ pub fn is_quick(root: &Node, problem: &Problem) -> bool {
     problem.is_least_squares() && small_extent(root, problem).is_some_and(is_cheap)
 }
 
+/// Whether `root` has only small models. Screens end its search without raising its bound first.
+pub fn has_few_columns(root: &Node, problem: &Problem) -> bool {
+    small_extent(root, problem).is_some_and(|extent| extent.room <= HEAD_START)
+}
+
 fn small_extent(node: &Node, problem: &Problem) -> Option<Extent> {
     (node.sizes.1.saturating_sub(node.sizes.0) <= MOST_ROOM || problem.logic.is_capped)
         .then(|| Extent::of(node, problem))
@@ -105,10 +122,15 @@ fn is_within(extent: Extent, work_per_cube: f64) -> bool {
     subsets::work(extent) <= work_per_cube * (extent.free as f64).powi(3)
 }
 
-fn suits_unions(extent: Extent) -> bool {
+fn suits_unions(extent: Extent, node: &Node, root: &Node, context: &Context) -> bool {
+    let (problem, size) = (context.problem, node.sizes.1);
+    let added = (extent.forced + extent.room).saturating_sub(Extent::of(root, problem).forced);
+    let is_loose = problem.criterion.loss_limit(root.bound, 0) < LOOSE_SHARE * context.limits[size];
+    let earned = context.evaluator.monitor.nodes().max(1).ilog(GROWTH_PER_COLUMN) as usize;
     extent.free >= FREE_PER_ROOM * extent.room
         && extent.free >= extent.forced
-        && (extent.is_capped || extent.room <= PENALISED_ROOM)
+        && added <= earned + if is_loose { HEAD_START } else { 0 }
+        && added <= if extent.is_capped { MOST_CAPPED } else { MOST_PENALISED }
 }
 
 /// `None` leaves the node as it was, to the usual bound.

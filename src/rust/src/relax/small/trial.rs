@@ -37,7 +37,7 @@ const HELD_ROOM: f64 = 0.8;
 const MOST_REPAIRS: usize = 2;
 
 /// They seldom can if more than this share of the step's curvature is held back.
-const REPAIRABLE: f64 = 0.04;
+const REPAIRABLE: f64 = 0.06;
 
 /// A fit within the limit takes up to so many steps to become a good start. It takes none below
 /// the next share of the limit, as it may be separating the rows.

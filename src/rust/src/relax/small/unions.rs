@@ -34,6 +34,10 @@ const SAMPLE_FITS: f64 = 32.0;
 /// A screen is given up once this share of the units is in sets that survive.
 const CROWDED: f64 = 0.5;
 
+/// Smaller sets are ruled out with the largest, if their limit is higher by no more than this share
+/// of what each unit must gain.
+const SLIGHT_PENALTY: f64 = 0.03;
+
 /// Why a screen ends before it has covered every set.
 enum Unfinished {
     Crowded,
@@ -53,6 +57,8 @@ struct Unions<'a> {
     context: &'a Context<'a>,
     fitter: Fitter<'a>,
     groups: &'a [Group],
+    /// That of the sets that are being covered.
+    limit: f64,
     /// For each unit, whether it is in a set that has survived.
     is_kept: Vec<bool>,
     fits: f64,
@@ -68,10 +74,23 @@ pub fn screen(node: &mut Node, room: &Room, context: &Context) -> Result<Finding
     };
     let groups = nested(single_units(node, room, &fitter, context)?);
     let Some(all) = groups.last() else { return Ok(Finding::Unknown) };
+    let most = room.columns().min(all.units.len());
+    let is_plain = |&unit: &usize| {
+        let own = &problem.logic.units[unit];
+        own.width == 1 && own.surcharge == 0
+    };
+    // Without rules, any smaller set is part of one of the largest.
+    let is_one_round = problem.logic.rows.is_empty()
+        && all.units.iter().all(is_plain)
+        && most as f64 * (room.limit(1) - room.limit(most))
+            <= SLIGHT_PENALTY * (fitter.forced.loss - room.limit(1));
+    let least = if is_one_round { most.max(1) } else { 1 };
+    let limit = room.limit(1);
     let (is_kept, fits, progress) = (vec![false; node.choices.len()], 0.0, 0.0);
     let mut unions =
-        Unions { node, room, context, fitter, groups: &groups, is_kept, fits, progress };
-    let covered = (1..=room.columns().min(all.units.len())).rev().try_for_each(|count| {
+        Unions { node, room, context, fitter, groups: &groups, limit, is_kept, fits, progress };
+    let covered = (least..=most).rev().try_for_each(|count| {
+        unions.limit = if is_one_round { limit } else { room.limit(count) };
         let draw = Draw(vec![(groups.len() - 1, count)]);
         unions.cover(Part { draw, is_narrower: true, chance: 1.0 }, None)
     });
@@ -165,7 +184,7 @@ impl Unions<'_> {
         forecast: &mut Option<Forecast>,
     ) -> Result<bool, Stopped> {
         self.context.evaluator.monitor.check()?;
-        let (limit, mut columns) = (self.room.limit(draw.count()), self.room.basis.clone());
+        let (limit, mut columns) = (self.limit, self.room.basis.clone());
         draw.groups(self.groups).for_each(|group| columns.extend(&group.columns));
         if let Some(forecast) = forecast {
             forecast.keep(&columns);

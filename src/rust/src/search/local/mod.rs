@@ -16,6 +16,7 @@ use super::Options;
 use crate::fit::{Candidate, Effort, NoFit};
 use crate::monitor::{locked, Stopped};
 use crate::random::Random;
+use crate::relax::small;
 use crate::tolerance::OPTIMALITY;
 use climb::{Climb, Course, Position};
 use neighbourhood::Neighbourhoods;
@@ -132,6 +133,8 @@ impl<'a> LocalSearch<'a> {
     /// Takes the turns that it has earned since the last call.
     pub fn catch_up(&mut self, tree: &Tree<'a>, nodes_per_dive: u64) -> Result<(), Stopped> {
         let (nodes, gap) = (tree.solver.monitor.nodes() - self.first_node, gap_in_units(tree));
+        let is_small = small::has_few_columns(&tree.solver.known.root, tree.solver.problem);
+        let gap = if is_small { 0.0 } else { gap };
         if nodes < FEW_NODES && gap < WIDE_GAP {
             return Ok(());
         }
