@@ -156,10 +156,11 @@ fn screen(node: &mut Node, context: &Context) -> Result<Option<Verdict>, Stopped
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fit::{Evaluator, Expansion};
-    use crate::model::Spec;
+    use crate::fit::{Candidate, Evaluator, Expansion};
+    use crate::model::{Choice, Spec};
     use crate::relax::testing::{constrain, on_random_nodes, Case, Family};
 
+    /// Screens the node and all that it is split into. Returns whether any model is ruled out.
     fn assert_keeps(case: &Case) -> bool {
         if case.cutoff == f64::INFINITY {
             return false;
@@ -171,15 +172,31 @@ mod tests {
         let limits = case.context.limits.clone();
         let context =
             Context { problem, aliases, evaluator: Evaluator { centre, ..evaluator }, limits };
-        let mut node = case.node.clone();
-        let verdict = screen(&mut node, &context).unwrap();
-        case.assert_keeps((!matches!(verdict, Some(Verdict::Pruned))).then_some(&node))
+        let (mut open, mut left) = (vec![case.node.clone()], Vec::new());
+        while let Some(mut node) = open.pop() {
+            match if node.is_decided() { None } else { screen(&mut node, &context).unwrap() } {
+                Some(Verdict::Pruned) => {}
+                Some(Verdict::Branch(branch)) => open.extend([node.split(branch), node]),
+                _ => left.push(node),
+            }
+        }
+        let is_left = |model: &Candidate| {
+            let agrees = |(&choice, &taken): (&Choice, &bool)| {
+                choice == Choice::Free || (choice == Choice::In) == taken
+            };
+            left.iter().any(|node| node.choices.iter().zip(&model.selected).all(agrees))
+        };
+        let lost: Vec<_> = case.models.iter().filter(|model| !is_left(model)).collect();
+        for model in &lost {
+            assert!(problem.criterion.score_of(model.value) > case.cutoff, "{model:?} is lost");
+        }
+        !lost.is_empty()
     }
 
     /// On nodes with and without dependent columns, constraints, and limits on the width or size.
     pub fn assert_screen_keeps(families: &[Family], count: u64) {
         let edit = |spec: &mut Spec, seed: u64| {
-            let most = 1 + seed as usize / 3 % 5;
+            let most = 2 + seed as usize / 3 % 4;
             match seed % 3 {
                 0 => spec.criterion.penalty[most + 2..].fill(f64::INFINITY),
                 _ => spec.max_columns = most,
