@@ -96,10 +96,7 @@ correlated_pairs <- function(constraint, threshold, design) {
   is_paired <- design$assign > 0L
   is_paired[find_columns(constraint$exclude[constraint$exclude != "(Intercept)"], design, constraint)] <- FALSE
   columns <- which(is_paired)
-  x <- design$x
-  if (constraint$method == "spearman") {
-    for (column in columns) x[, column] <- rank(x[, column])
-  }
+  x <- if (constraint$method == "spearman") with_ranks(design$x, columns) else design$x
   pairs <- checked(native_pairs(list(
     x = x, columns = columns, threshold = threshold, method = constraint$method,
     seconds = seconds_to_prepare(design$deadline)

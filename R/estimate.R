@@ -20,7 +20,7 @@ read_estimate <- function(problem, spec, found, models, position, binding) {
   }
   estimate <- with_limits(estimate, found$best$separation, which(is_used))
   if (!all(is_used)) {
-    unused <- predictor_at(problem$x[!is_used, , drop = FALSE], estimate$beta, estimate$separation)
+    unused <- predictor_at(matrix_rows(problem$x, which(!is_used)), estimate$beta, estimate$separation)
     estimate$eta[!is_used] <- unused + (problem$offset[!is_used] %||% 0)
   }
   estimate
@@ -34,17 +34,19 @@ is_recoded <- function(problem) {
 # Of factors with an indicator for each level, leaves out the levels that glm() would.
 in_own_coding <- function(estimate, problem, selected) {
   terms <- selected_terms(problem$terms, problem$assign, selected)
-  own <- colnames(model.matrix(terms, problem$frame, contrasts_for(terms, problem$contrasts)))
+  own <- colnames(model.matrix(terms, frame_rows(problem$frame, 1L), contrasts_for(terms, problem$contrasts)))
   columns <- match(own, colnames(problem$x))
   if (anyNA(columns)) {
     return(estimate)
   }
   is_used <- problem$weights > 0
-  qr <- qr(problem$x[is_used, columns, drop = FALSE], tol = 1e-11)
+  x <- matrix_rows(matrix_columns(problem$x, columns), which(is_used))
   target <- (estimate$eta - (problem$offset %||% 0))[is_used]
-  beta <- qr.coef(qr, target)
+  both <- if (is_too_tall(x)) triangle_of(x, rep(1, nrow(x)), target) else cbind(as_dense(x), target)
+  qr <- qr(both[, -ncol(both), drop = FALSE], tol = 1e-11)
+  beta <- qr.coef(qr, both[, ncol(both)])
   # The solver's coefficients have been checked, so these must reproduce their predictor.
-  error <- problem$x[is_used, columns, drop = FALSE] %*% ifelse(is.na(beta), 0, beta) - target
+  error <- row_products(x, ifelse(is.na(beta), 0, beta)) - target
   if (qr$rank == length(estimate$columns) && all(abs(error) <= 1e-9 * (abs(target) + median(abs(target))))) {
     estimate$columns <- sort(columns[!is.na(beta)])
     estimate$beta[] <- 0
@@ -61,7 +63,7 @@ free_directions <- function(x, estimated, design, binding) {
     return(free)
   }
   # On a common scale, the rank of the rows does not depend on the units of the columns.
-  sizes <- sqrt(colSums((x[, estimated, drop = FALSE] %*% free)^2))
+  sizes <- sqrt(colSums((condensed(matrix_columns(x, estimated)) %*% free)^2))
   free <- free / rep(sizes + (sizes == 0), each = nrow(free))
   rows <- matrix(0, length(binding$limit), ncol(x))
   rows[cbind(binding$row, binding$column)] <- binding$factor

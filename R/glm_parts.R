@@ -63,21 +63,30 @@ row_parts <- function(problem, eta) {
   )
 }
 
-# The rank, the unscaled covariance, the separation, and for a fit without restrictions, glm()'s `qr`.
+# The rank, the unscaled covariance, the separation, and for a fit without restrictions, glm()'s `qr`,
+# unless that would be too tall.
 information_parts <- function(problem, estimate, by_row) {
   x <- problem$x
   columns <- estimate$columns
   names <- colnames(x)[columns]
   is_restricted <- !is.null(estimate$free)
   is_plain <- !is_restricted && is.null(estimate$separation$divergent)
-  if (is_restricted) x <- x[, columns, drop = FALSE] %*% estimate$free
-  taken <- if (is_restricted) seq_len(ncol(x)) else columns
+  is_tall <- is_sparse(x) && is_too_tall(matrix_columns(x, columns))
   working <- estimate$eta - (problem$offset %||% 0) + by_row$residuals
-  parts <- list(x = x, columns = taken, root_weights = sqrt(by_row$weights), response = working)
-  if (is_plain && any(problem$weights == 0)) {
-    is_used <- problem$weights > 0
-    parts <- c(list(x = x[is_used, , drop = FALSE], columns = taken), take_each(parts[3:4], is_used))
+  parts <- list(x = x, columns = columns, root_weights = sqrt(by_row$weights), response = working)
+  if (is_tall) {
+    triangle <- triangle_of(matrix_columns(x, columns), by_row$weights)
+    ones <- rep(1, nrow(triangle))
+    parts <- list(x = triangle, columns = seq_along(columns), root_weights = ones, response = ones)
+  } else if (is_plain && any(problem$weights == 0)) {
+    used <- which(problem$weights > 0)
+    parts <- c(list(x = matrix_rows(x, used), columns = columns), take_each(parts[3:4], used))
   }
+  if (is_restricted) {
+    parts$x <- parts$x[, parts$columns, drop = FALSE] %*% estimate$free
+    parts$columns <- seq_len(ncol(parts$x))
+  }
+  taken <- parts$columns
   qr <- checked(native_qr(c(parts, tolerance = if (is_plain) 0 else 1e-10)))
   rank <- length(qr$kept)
   covariance <- matrix(0, length(taken), length(taken))
@@ -92,7 +101,7 @@ information_parts <- function(problem, estimate, by_row) {
     parts$cov.unscaled[is_divergent, ] <- parts$cov.unscaled[, is_divergent] <- NA
     parts$rank <- length(taken)
   }
-  if (is_plain) {
+  if (is_plain && !is_tall) {
     pivot <- c(columns[qr$kept], which(tabulate(columns[qr$kept], ncol(x)) == 0L))
     parts$qr <- list(qr = qr$qr, rank = rank, qraux = qr$qraux, pivot = pivot, tol = 1e-11)
     class(parts$qr) <- "qr"
@@ -104,7 +113,7 @@ information_parts <- function(problem, estimate, by_row) {
 null_deviance <- function(spec, problem) {
   family <- problem$family
   if (spec$intercept && !is.null(problem$offset)) {
-    spec$x <- spec$x[, 1L, drop = FALSE]
+    spec$x <- matrix_columns(spec$x, 1L)
     spec[c("family", "parameter")] <- family_spec(family)
     return(tryCatch(fit_all_columns(spec)$models$deviance, hglmfss_numerical = function(error) NA_real_))
   }

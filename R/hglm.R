@@ -120,6 +120,12 @@ with_settings <- function(model, constraints, big_m, solver) {
   model
 }
 
+# Whoever is given the problem finds a plain matrix in it.
+public_model <- function(model) {
+  model$x <- as_dense(model$x)
+  model
+}
+
 fit_model <- function(model, control, dry_run, approx, object_size, started = now()) {
   force(started)
   force(model)
@@ -128,10 +134,10 @@ fit_model <- function(model, control, dry_run, approx, object_size, started = no
   if (check_flag(approx, "approx")) inform("note", "`approx` has no effect: the exact likelihood is used.")
   if (check_flag(dry_run, "dry_run")) {
     resolve_constraints(model, model$x, Inf)
-    return(model)
+    return(public_model(model))
   }
   fit <- solve_problem(model, control, started)
-  if (object_size == "big") fit$hglm_model <- model
+  if (object_size == "big") fit$hglm_model <- public_model(model)
   fit
 }
 

@@ -82,7 +82,7 @@ fit_of_size <- function(model, spec, found, size, control, is_big) {
   model$origin$call <- call[!names(call) %in% c("k_seq", "parallel")]
   fit <- fit_from_search(model, spec, found, control)
   fit$k_max <- size
-  if (is_big) fit$hglm_model <- model
+  if (is_big) fit$hglm_model <- public_model(model)
   fit
 }
 

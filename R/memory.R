@@ -11,10 +11,19 @@ addresses_per_thread <- 66 * megabyte
 # `STACK_MEMORY` in search/dive.rs.
 most_stack_memory <- 384 * megabyte
 
-# About the most bytes that the solver holds at once. Only a search `dives`.
-solver_memory <- function(rows, columns, family, solver, threads, dives = TRUE) {
+# The bytes of the solver's copy of the design, as model/storage.rs lays it out.
+design_memory <- function(rows, columns, sparsity) {
+  is_vast <- as.double(rows) * columns > 2^26
+  is_listed <- sparsity$share <= if (is_vast) 1 / 2 else 1 / 4
+  if (!is_vast && sum(1 - 4 * sparsity$share[is_listed]) < 12) is_listed <- FALSE
+  rows * (sum(sparsity$bytes[is_listed]) + 8 * (columns - sum(is_listed)))
+}
+
+# About the most bytes that the solver holds at once. Only a search `dives`. A sparse model matrix
+# has a `sparsity`.
+solver_memory <- function(rows, columns, family, solver, threads, dives = TRUE, sparsity = NULL) {
   distribution <- distribution_of(family)
-  design <- 8 * rows * columns
+  design <- design_memory(rows, columns, sparsity)
   square <- 8 * min(rows, columns) * columns
   # Least squares works on the design's triangle, once its scaled copy has given that.
   working_rows <- if (distribution$is_least_squares) min(rows, columns) else rows
@@ -28,21 +37,24 @@ solver_memory <- function(rows, columns, family, solver, threads, dives = TRUE) 
   stacks <- dives * min(most_stack_memory, threads * columns / 2 * (88 * working_rows + 2 * square))
   searching <- design + 64 * rows + threads * each_thread + stacks
   # The fit's QR factorisation is made in Rust and copied to R.
-  max(searching, 2 * design + 128 * rows)
+  factorised <- min(as.double(rows) * columns, if (!is.null(sparsity)) most_dense_values)
+  max(searching, 16 * factorised + 128 * rows)
 }
 
 check_search_memory <- function(problem, control) {
-  check_memory(length(problem$y), ncol(problem$x), problem$family, problem$settings$solver, control$threads)
+  x <- problem$x
+  sparsity <- if (is_sparse(x)) sparsity_of(x)
+  check_memory(nrow(x), ncol(x), problem$family, problem$settings$solver, control$threads, sparsity = sparsity)
 }
 
 # `besides` is what R has yet to allocate. A search is checked again once it has.
-check_memory <- function(rows, columns, family, solver, threads, besides = 0) {
+check_memory <- function(rows, columns, family, solver, threads, besides = 0, sparsity = NULL) {
   allowed <- getOption("hglmfss.memory")
   # Even the estimate would be a noticeable part of so small a fit.
   if (is.null(allowed) && rows * (columns + 40)^2 * threads < 1e6) {
     return(invisible())
   }
-  needed <- besides + solver_memory(rows, columns, family, solver, threads, dives = besides == 0)
+  needed <- besides + solver_memory(rows, columns, family, solver, threads, dives = besides == 0, sparsity)
   if (!is.null(allowed)) {
     free <- c("the option allows" = check_number(allowed, "options(hglmfss.memory)", 0))
   } else if (needed > negligible_memory) {

@@ -49,6 +49,11 @@
 #' `lm.influence()`, and so `glm.diag()` and `influence.measures()`, stop with R's own message about
 #' a missing `qr`.
 #'
+#' @section Tall factor designs:
+#' A large model matrix that is mostly zero is never held whole. If its selected columns alone have
+#' more than 33 million values, the fit has no element `qr` or `effects`. `qr()`, `effects()`,
+#' `hatvalues()` and the like then still work, as they refit. `lm.influence()` needs `as_glm(fit)`.
+#'
 #' @param object A fit.
 #' @param type A string: `"unscaled"` for the data's scale, `"scaled"` for the scale of `scaler`
 #'   in [hglm()], or of standardised columns after [hglm_fss()], and `"selected"` for `acoef()`.
@@ -109,9 +114,9 @@ scaled_coefficients <- function(fit) {
   if (scaler == "auto") scaler <- if (intercept) "center_minmax" else "off"
   if (scaler != "off") {
     is_range <- endsWith(scaler, "minmax")
-    spread <- apply(x, 2L, if (is_range) function(values) diff(range(values)) else sd)
+    spread <- each_column(x, if (is_range) function(values) diff(range(values)) else sd)
     if (intercept && startsWith(scaler, "center")) {
-      beta[[1L]] <- beta[[1L]] + sum((beta * apply(x, 2L, if (is_range) min else mean))[is_covariate])
+      beta[[1L]] <- beta[[1L]] + sum((beta * each_column(x, if (is_range) min else mean))[is_covariate])
     }
     beta[is_covariate] <- (beta * spread)[is_covariate]
   }

@@ -39,6 +39,8 @@ native_pairs <- function(settings) .Call(wrap__correlation_pairs, settings)
 
 native_qr <- function(settings) .Call(wrap__weighted_qr, settings)
 
+native_triangle <- function(settings) .Call(wrap__weighted_triangle, settings)
+
 native_checksum <- function(bytes) .Call(wrap__checksum, bytes)
 
 native_pending_error <- function() .Call(wrap__pending_error)

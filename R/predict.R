@@ -72,7 +72,7 @@ check_estimable <- function(fit, rows, selected, estimated) {
   if (length(fit$aliased) == 0L) {
     return(invisible())
   }
-  x <- problem_of(fit)$x[fit$prior.weights > 0, rows$term_columns, drop = FALSE]
+  x <- condensed(matrix_rows(matrix_columns(problem_of(fit)$x, rows$term_columns), which(fit$prior.weights > 0)))
   is_aliased <- names(fit$coefficients) %in% fit$aliased
   is_open <- logical(length(rows$names))
   for (model in seq_len(ncol(selected))) {

@@ -33,10 +33,8 @@ new_problem <- function(frame, family, contrasts, settings, origin) {
   is_factor <- vapply(variables, function(values) is.factor(values) || is.logical(values), NA)
   is_factor[[1L]] <- FALSE
   coding <- term_coding(terms, is_factor, settings)
-  rows <- nrow(frame)
   columns <- check_width(variables, coding, is_factor) + attr(terms, "intercept")
-  check_memory(rows, columns, family, settings$solver, threads = 1, besides = 8 * rows * columns)
-  design <- design_matrix(terms, coding, frame, contrasts, origin$column_names)
+  design <- affordable_design(terms, coding, frame, contrasts, origin$column_names, columns, family, settings$solver)
   problem <- c(
     design,
     read_response(frame[[1L]], check_weights(frame), family, names(frame)[[1L]]),
@@ -67,7 +65,8 @@ check_width <- function(variables, coding, is_factor) {
 }
 
 # The matrix `x` with `assign` and `contrasts`. `coding` takes the place of R's own choices.
-design_matrix <- function(terms, coding, frame, contrasts, column_names = NULL) {
+# The frame `is_meant` if its classes have been converted already.
+design_matrix <- function(terms, coding, frame, contrasts, column_names = NULL, is_meant = FALSE) {
   labels <- attr(terms, "term.labels")
   intercept <- attr(terms, "intercept") == 1L
   is_plain <- all(attr(terms, "order") == 1L) && length(contrasts) == 0L && length(labels) > 0L
@@ -78,7 +77,7 @@ design_matrix <- function(terms, coding, frame, contrasts, column_names = NULL) 
     design <- list(assign = c(if (intercept) 0L, seq_along(labels)), contrasts = NULL)
     names <- c(if (intercept) "(Intercept)", labels)
   } else {
-    frame <- in_fitted_units(with_meant_columns(frame), terms)
+    if (!is_meant) frame <- in_fitted_units(with_meant_columns(frame), terms)
     # With an intercept, model.matrix() leaves the coding as it is given.
     x <- with_input_errors(
       model.matrix(structure(terms, factors = coding, intercept = 1L), frame, check_contrasts(contrasts, frame)),
@@ -135,8 +134,9 @@ check_informative <- function(problem) {
       counted(length(y), "row"), " used, so there is nothing to explain. Check the data and `subset`."
     )
   }
-  if (!is.finite(sum(problem$x)) || !is.finite(sum(y^2))) {
-    is_vast <- c(!is.finite(sum(y^2)), !is.finite(colSums(problem$x)))
+  sums <- column_sums(problem$x)
+  if (!is.finite(sum(sums)) || !is.finite(sum(y^2))) {
+    is_vast <- c(!is.finite(sum(y^2)), !is.finite(sums))
     names <- c(names(problem$frame)[[1L]], colnames(problem$x))
     abort_input(named(names[is_vast]), " has values too large to compute with. Rescale it.")
   }

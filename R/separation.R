@@ -86,10 +86,10 @@ with_limits <- function(estimate, found, used) {
 
 # `x %*% beta`, or its limit. `x` may have only the `columns` of the design that matter.
 predictor_at <- function(x, beta, separation, columns = seq_along(beta)) {
-  eta <- drop(x %*% (separation$finite %||% beta)[columns])
+  eta <- row_products(x, (separation$finite %||% beta)[columns])
   if (!is.null(separation$direction)) {
-    drift <- drop(x %*% separation$direction[columns])
-    diverges <- which(abs(drift) > 1e-9 * drop(abs(x) %*% abs(separation$direction[columns])))
+    drift <- row_products(x, separation$direction[columns])
+    diverges <- which(abs(drift) > 1e-9 * row_products(x, abs(separation$direction[columns]), abs))
     eta[diverges] <- sign(drift[diverges]) * Inf
   }
   eta

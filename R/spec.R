@@ -5,7 +5,7 @@ data_spec <- function(problem) {
   spec$offset <- problem$offset %||% double(length(problem$y))
   if (any(spec$weights == 0)) {
     used <- which(spec$weights > 0)
-    spec$x <- spec$x[used, , drop = FALSE]
+    spec$x <- matrix_rows(spec$x, used)
     by_row <- c("y", "weights", "trials", "offset")
     spec[by_row] <- lapply(spec[by_row], `[`, used)
   }

@@ -44,7 +44,7 @@ hglm_stability <- function(fit, times = 200, method = c("bootstrap", "subsample"
   job <- list(problem = problem, fraction = if (method == "subsample") fraction, control = control)
   results <- run_resamples(job, seeds)
   stability <- new_stability(fit, results, method)
-  stability$column_sd <- apply(problem$x, 2L, sd)
+  stability$column_sd <- each_column(problem$x, sd)
   trouble <- describe_trouble(stability$resamples)
   if (!is.null(trouble)) warn("resample", trouble)
   stability
@@ -118,7 +118,7 @@ select_on_resamples <- function(problem, fraction, control, seeds) {
 select_on_rows <- function(problem, rows, others, control) {
   started <- now()
   sample <- problem
-  sample$x <- problem$x[rows, , drop = FALSE]
+  sample$x <- matrix_rows(problem$x, rows)
   for (name in c("y", "weights", "trials", "offset")) sample[name] <- list(problem[[name]][rows])
   check_informative(sample)
   control$progress <- FALSE
@@ -130,7 +130,7 @@ select_on_rows <- function(problem, rows, others, control) {
   check_has_model(found, sample)
   estimate <- list(beta = setNames(found$models$coefficients[, 1L], colnames(problem$x)), eta = found$best$eta)
   estimate <- with_limits(estimate, found$best$separation, seq_along(rows))
-  eta <- predictor_at(problem$x[others, , drop = FALSE], estimate$beta, estimate$separation)
+  eta <- predictor_at(matrix_rows(problem$x, others), estimate$beta, estimate$separation)
   list(
     status = found$status, separated = is.list(found$best$separation), coefficients = estimate$reported,
     selected = found$models$selected[, 1L], oob_deviance = mean_deviance(problem, others, eta, found$models$theta[1L])

@@ -37,7 +37,7 @@ fingerprint <- function(spec) {
   wave <- cos(seq_along(spec$y))
   rules <- spec[c("together", "ties", "indicator_rows", "coefficient_rows", "sign_groups")]
   c(
-    crossprod(wave, spec$x), crossprod(wave, cbind(spec$y, spec$weights, spec$offset)),
+    column_products(spec$x, wave), crossprod(wave, cbind(spec$y, spec$weights, spec$offset)),
     sum(spec$penalty[is.finite(spec$penalty)]), spec$max_columns,
     vapply(rules, function(rule) sum(abs(as.double(unlist(rule, use.names = FALSE)))), 0, USE.NAMES = FALSE)
   )

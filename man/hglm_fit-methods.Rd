@@ -109,6 +109,13 @@ A fit with tied coefficients, a binding bound or separation has no \code{glm}. I
 a missing \code{qr}.
 }
 
+\section{Tall factor designs}{
+
+A large model matrix that is mostly zero is never held whole. If its selected columns alone have
+more than 33 million values, the fit has no element \code{qr} or \code{effects}. \code{qr()}, \code{effects()},
+\code{hatvalues()} and the like then still work, as they refit. \code{lm.influence()} needs \code{as_glm(fit)}.
+}
+
 \examples{
 fit <- hglm_fss(mpg ~ ., data = mtcars)
 coef(fit)

@@ -135,12 +135,11 @@ pub enum ExportError {
     Unbounded,
     /// Parameters are counted by rank, which no sum of indicators states.
     RankDeficient,
-    /// The family has no conic form, or has a theta to estimate.
-    NotConic,
 }
 
 /// States the problem below `root`, with `penalty` for each parameter. Its objective is the
-/// criterion, where that is linear in the deviance.
+/// criterion, where that is linear in the deviance. The family must have a conic form, and no theta
+/// to estimate.
 pub fn export(
     problem: &Problem,
     root: &Node,
@@ -159,7 +158,7 @@ pub fn export(
     }
     let costs: Vec<f64> = (0..logic.units.len()).map(|unit| penalty * size(unit) as f64).collect();
     let selection = SelectionProgram::new(problem, root, &columns, intervals, &costs, typical_loss);
-    let selection = selection.filter(|_| problem.shape.is_none()).ok_or(ExportError::NotConic)?;
+    let selection = selection.filter(|_| problem.shape.is_none()).expect("the family is conic");
     if !selection.is_fully_linked {
         return Err(ExportError::Unbounded);
     }

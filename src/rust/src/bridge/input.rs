@@ -3,10 +3,11 @@
 
 use crate::family::{self, Knot};
 use crate::model::{
-    Choice, CriterionSpec, ModelMatrix, Node, Problem, Row, Sign, SignGroup, Spec, Tie,
+    Choice, CriterionSpec, Listed, ModelMatrix, Node, Problem, Row, Sign, SignGroup, Spec, Tie,
 };
 use crate::search::{Method, Options, Start, Wanted};
 use extendr_api::prelude::*;
+use extendr_api::AsTypedSlice;
 
 pub struct Fields(Vec<(&'static str, Robj)>);
 
@@ -49,7 +50,7 @@ impl Fields {
     }
 
     /// R's indices, counted from zero.
-    fn indices(&self, name: &str) -> Vec<usize> {
+    pub fn indices(&self, name: &str) -> Vec<usize> {
         self.integers(name).iter().map(|&index| index as usize - 1).collect()
     }
 
@@ -72,13 +73,18 @@ impl Fields {
     /// A matrix, or the list that `R/sparse.R` has for one.
     pub fn matrix(&self, name: &str) -> ModelMatrix<'_> {
         let x = self.get(name).unwrap_or_else(|| panic!("`{name}` is absent"));
-        ModelMatrix::Dense { rows: x.nrows(), values: self.numbers(name) }
-    }
-
-    /// Some columns of a matrix.
-    pub fn columns(&self, matrix: &str, which: &str) -> Vec<&[f64]> {
-        let rows = self.get(matrix).map_or(0, |value| value.nrows());
-        self.indices(which).into_iter().map(|j| &self.numbers(matrix)[j * rows..][..rows]).collect()
+        if !x.is_list() {
+            return ModelMatrix::Dense { rows: x.nrows(), values: self.numbers(name) };
+        }
+        let parts = Self::new(x);
+        let each = |part: &str| parts.get(part).and_then(Robj::as_list).expect("a list").values();
+        // The vectors belong to `x`, which lives as long as these fields do.
+        let listed = |(rows, values): (Robj, Robj)| Listed {
+            rows: if rows.is_empty() { &[] } else { rows.as_typed_slice().expect("integers") },
+            values: if values.is_empty() { &[] } else { values.as_typed_slice().expect("numbers") },
+        };
+        let columns = each("rows").zip(each("values")).map(listed).collect();
+        ModelMatrix::Sparse { rows: parts.integers("count")[0] as usize, columns }
     }
 
     /// Sparse rows, as `row`, `column` and `factor` for each entry and `limit` for each row.

@@ -2,20 +2,19 @@
 //! finish. R raises the conditions, because extendr would read an error's text as a format.
 
 mod input;
+mod matrices;
 mod output;
 mod search;
 mod watch;
 
 use crate::formulation::{export, ExportError, LEAST_TYPICAL_LOSS};
-use crate::linalg::{Matrix, SubsetQr};
-use crate::model::correlation::{correlated_pairs, Method};
 use crate::model::{Functional, Problem};
-use crate::monitor::{Monitor, Stopped};
+use crate::monitor::Stopped;
 use crate::presolve::{level_set_intervals, Presolved};
 use crate::search::Solver;
 use extendr_api::prelude::*;
 use input::Fields;
-use output::{failed, one_based};
+use output::failed;
 use watch::{Failure, Watch};
 
 /// Prepares the problem in `spec` and runs `work` on it, on the threads that `settings` allows.
@@ -82,7 +81,6 @@ fn conic_program(spec: Robj, settings: Robj) -> Robj {
         Ok(Ok(program)) => output::program(&program),
         Ok(Err(ExportError::Unbounded)) => list!(failure = "unbounded").into(),
         Ok(Err(ExportError::RankDeficient)) => list!(failure = "rank_deficient").into(),
-        Ok(Err(ExportError::NotConic)) => list!(failure = "not_conic").into(),
         Err(failure) => failed(failure),
     }
 }
@@ -90,55 +88,20 @@ fn conic_program(spec: Robj, settings: Robj) -> Robj {
 /// The pairs among `settings$columns` of `settings$x` that reach `settings$threshold`.
 #[extendr]
 fn correlation_pairs(settings: Robj) -> Robj {
-    let settings = Fields::new(&settings);
-    let (columns, threshold) = (settings.columns("x", "columns"), settings.number("threshold"));
-    let method =
-        if settings.text("method") == "kendall" { Method::Kendall } else { Method::Pearson };
-    let found = Watch::new(&settings).run_if_long(
-        columns.len().pow(2) * columns.first().map_or(0, |column| column.len()),
-        |monitor| correlated_pairs(&columns, method, threshold, monitor),
-    );
-    found.map_or_else(failed, |pairs| {
-        let correlation: Vec<f64> = pairs.iter().map(|pair| pair.2).collect();
-        list!(
-            first = one_based(pairs.iter().map(|pair| pair.0)),
-            second = one_based(pairs.iter().map(|pair| pair.1)),
-            correlation = correlation
-        )
-        .into()
-    })
+    matrices::correlation_pairs(&Fields::new(&settings))
 }
 
 /// The QR factorisation of `x[, columns] * root_weights`, laid out as R's `qr()` has it, with
 /// `response` reflected beside it. Columns within `tolerance` of those before them are left out.
 #[extendr]
 fn weighted_qr(settings: Robj) -> Robj {
-    let settings = Fields::new(&settings);
-    let (mut columns, tolerance) = (settings.columns("x", "columns"), settings.number("tolerance"));
-    let (count, weights) = (columns.len(), settings.numbers("root_weights"));
-    columns.push(settings.numbers("response"));
-    let factorise = |monitor: &Monitor| {
-        let work = Matrix::from_fn(weights.len(), count + 1, |i, j| columns[j][i] * weights[i]);
-        let length = |j: usize| crate::kernels::dot(work.column(j), work.column(j)).sqrt();
-        let tolerances: Vec<f64> = (0..count).map(|j| tolerance * length(j)).collect();
-        SubsetQr::new(work, &tolerances, monitor)
-    };
-    Watch::new(&settings).run_if_long(weights.len() * count * count, factorise).map_or_else(
-        failed,
-        |qr| {
-            let mut packed = RMatrix::<f64>::new(weights.len(), qr.rank());
-            for (target, &j) in packed.data_mut().chunks_mut(weights.len()).zip(&qr.pivots) {
-                target.copy_from_slice(qr.work.column(j));
-            }
-            list!(
-                qr = packed,
-                qraux = &qr.heads[..],
-                kept = one_based(qr.pivots.iter().copied()),
-                effects = qr.work.column(count)
-            )
-            .into()
-        },
-    )
+    matrices::weighted_qr(&Fields::new(&settings))
+}
+
+/// The triangle of a sparse `settings$x`, and of any `response` after it, under `weights`.
+#[extendr]
+fn weighted_triangle(settings: Robj) -> Robj {
+    matrices::weighted_triangle(&Fields::new(&settings))
 }
 
 /// The FNV-1a hash of a raw vector, by which a stored search shows that it is whole.
@@ -164,6 +127,7 @@ extendr_module! {
     fn conic_program;
     fn correlation_pairs;
     fn weighted_qr;
+    fn weighted_triangle;
     fn checksum;
     fn pending_error;
 }

@@ -8,10 +8,14 @@ use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{NEARLY_DEPENDENT, NEGLIGIBLE, ORDINARY, TRUSTED_CONDITION};
 use std::sync::Arc;
 
+/// The most values that a model of sparse columns is made dense with.
+const MOST_WHITENED_VALUES: usize = 1 << 22;
+
 /// Orthonormal columns in place of nearly dependent ones, whose Hessian would have no digits left.
 #[derive(Clone)]
 struct Whitening {
-    x: Matrix,
+    /// `None` if they are left as a product, for the memory that they would take.
+    x: Option<Matrix>,
     /// `coefficients = transform * coordinates`.
     transform: Matrix,
 }
@@ -119,7 +123,7 @@ impl Submodel {
         }
         let mut submodel = Self::of(problem, columns, rank, condition, signs);
         if condition * NEARLY_DEPENDENT > 1.0 && !submodel.needs_precision() {
-            submodel.whiten(design, &qr.inverse_triangle(0));
+            submodel.whiten(problem, &qr.inverse_triangle(0));
         }
         Ok(submodel)
     }
@@ -149,7 +153,7 @@ impl Submodel {
     pub fn whitened(&self, problem: &Problem, x: Matrix, transform: Matrix) -> Self {
         let rows = self.signs.as_ref().map(|signs| problem.rules.restricted(&self.columns, signs));
         let rows = rows.unwrap_or_default().transformed(&transform);
-        Self { rows, whitening: Some(Whitening { x, transform }), ..self.clone() }
+        Self { rows, whitening: Some(Whitening { x: Some(x), transform }), ..self.clone() }
     }
 
     /// The same model on orthonormal columns, found in double-double after its rows are scaled by
@@ -179,8 +183,8 @@ impl Submodel {
         Ok(self.whitened(problem, triangle.whiten(data, monitor)?, triangle.inverse()))
     }
 
-    fn whiten(&mut self, design: &Design, inverse: &Matrix) {
-        let count = self.columns.len();
+    fn whiten(&mut self, problem: &Problem, inverse: &Matrix) {
+        let (design, count) = (&problem.design, self.columns.len());
         let entry = |i: usize, j: usize| {
             if i.max(j) < self.rank {
                 inverse[(i, j)]
@@ -189,11 +193,16 @@ impl Submodel {
             }
         };
         let transform = Matrix::from_fn(count, count, entry);
-        let mut x = Matrix::zeros(design.x.rows(), count);
-        for j in 0..count {
-            let earlier = design.x.select(self.columns[..=j].iter().copied());
-            x.column_mut(j).copy_from_slice(&earlier.times(transform.column(j))[..design.x.rows()]);
-        }
+        let rows = design.x.rows();
+        let is_large = rows * count > MOST_WHITENED_VALUES || problem.spec.sparse_share.is_some();
+        let x = (!is_large || !self.data(design).has_sparse()).then(|| {
+            let mut x = Matrix::zeros(rows, count);
+            for j in 0..count {
+                let earlier = design.x.select(self.columns[..=j].iter().copied());
+                x.column_mut(j).copy_from_slice(&earlier.times(transform.column(j))[..rows]);
+            }
+            x
+        });
         self.rows = self.rows.transformed(&transform);
         self.whitening = Some(Whitening { x, transform });
     }
@@ -204,9 +213,11 @@ impl Submodel {
 
     /// The columns that the coordinates multiply.
     pub fn data<'a>(&'a self, design: &'a Design) -> Columns<'a> {
+        let stored = || design.x.select(self.columns.iter().copied());
         match &self.whitening {
-            Some(whitening) => whitening.x.select(0..self.columns.len()),
-            None => design.x.select(self.columns.iter().copied()),
+            Some(Whitening { x: Some(x), .. }) => x.select(0..self.columns.len()),
+            Some(Whitening { transform, .. }) => stored().transformed(transform),
+            None => stored(),
         }
     }
 

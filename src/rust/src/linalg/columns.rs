@@ -33,6 +33,8 @@ struct Mixture<'a> {
     sparse_at: Vec<usize>,
     /// The length without padding.
     rows: usize,
+    /// An upper triangle by which the columns are multiplied.
+    transform: Option<&'a Matrix>,
 }
 
 impl<'a> Columns<'a> {
@@ -52,7 +54,7 @@ impl<'a> Columns<'a> {
             };
         }
         let mixture = (!sparse.is_empty())
-            .then(|| Box::new(Mixture { all, sparse, dense_at, sparse_at, rows }));
+            .then(|| Box::new(Mixture { all, sparse, dense_at, sparse_at, rows, transform: None }));
         Self { dense, length: rows.next_multiple_of(PADDING), mixture }
     }
 
@@ -71,6 +73,29 @@ impl<'a> Columns<'a> {
         self.mixture.is_none().then_some(&self.dense)
     }
 
+    pub fn has_sparse(&self) -> bool {
+        self.mixture.is_some()
+    }
+
+    /// `X transform`, for columns that are partly sparse and an upper triangle. It is never formed,
+    /// as it would be dense.
+    pub fn transformed(mut self, transform: &'a Matrix) -> Self {
+        self.mixture.as_mut().expect("some column is sparse").transform = Some(transform);
+        self
+    }
+
+    fn transform(&self) -> Option<&'a Matrix> {
+        self.mixture.as_ref().and_then(|mixture| mixture.transform)
+    }
+
+    /// From products with the columns as they are stored, to products with these.
+    fn pulled_back(&self, products: Vec<f64>) -> Vec<f64> {
+        match self.transform() {
+            Some(transform) => transform.transposed_times(&products),
+            None => products,
+        }
+    }
+
     pub fn count(&self) -> usize {
         self.mixture.as_ref().map_or(self.dense.len(), |mixture| mixture.all.len())
     }
@@ -82,6 +107,14 @@ impl<'a> Columns<'a> {
 
     #[inline]
     pub fn entry(&self, i: usize, j: usize) -> f64 {
+        match self.transform() {
+            Some(transform) => (0..=j).map(|k| self.stored(i, k) * transform[(k, j)]).sum(),
+            None => self.stored(i, j),
+        }
+    }
+
+    #[inline]
+    fn stored(&self, i: usize, j: usize) -> f64 {
         match self.column(j) {
             Column::Dense(column) => column[i],
             Column::Sparse(_) if self.mixture.as_ref().is_some_and(|own| i >= own.rows) => 0.0,
@@ -90,11 +123,15 @@ impl<'a> Columns<'a> {
     }
 
     pub fn row(&self, i: usize) -> Vec<f64> {
-        (0..self.count()).map(|j| self.entry(i, j)).collect()
+        self.pulled_back((0..self.count()).map(|j| self.stored(i, j)).collect())
     }
 
     /// `X' diag(weights) X`.
     pub fn gram(&self, weights: &[f64], monitor: &Monitor) -> Result<Matrix, Stopped> {
+        if let Some(Mixture { all, rows, transform: Some(transform), .. }) = self.mixture.as_deref()
+        {
+            return WideGram::new(all, &weights[..*rows], monitor)?.transformed(transform, monitor);
+        }
         let mut gram = Matrix::zeros(self.dense.len(), self.dense.len());
         for (index, block) in weights.chunks(ROWS_AT_ONCE).enumerate() {
             monitor.check()?;
@@ -103,7 +140,7 @@ impl<'a> Columns<'a> {
             gram.add_lower_gram(&rest, block);
         }
         gram.mirror_lower();
-        let Some(Mixture { all, sparse, dense_at, sparse_at, rows }) = self.mixture.as_deref()
+        let Some(Mixture { all, sparse, dense_at, sparse_at, rows, .. }) = self.mixture.as_deref()
         else {
             return Ok(gram);
         };
@@ -124,6 +161,14 @@ impl<'a> Columns<'a> {
     /// An upper trapezoid `R` with `R'R = X' diag(weights) X` and no needless row, as accurate as an
     /// orthogonal factorisation. The weights have no padding.
     pub fn triangle(&self, weights: &[f64], monitor: &Monitor) -> Result<Matrix, Stopped> {
+        let stored = self.stored_triangle(weights, monitor)?;
+        Ok(match self.transform() {
+            Some(transform) => Matrix::product(stored.view(), transform.view()),
+            None => stored,
+        })
+    }
+
+    fn stored_triangle(&self, weights: &[f64], monitor: &Monitor) -> Result<Matrix, Stopped> {
         if let Some(mixture) = &self.mixture {
             if let Some(triangle) =
                 WideGram::new(&mixture.all, weights, monitor)?.triangle(monitor)?
@@ -165,7 +210,7 @@ impl<'a> Columns<'a> {
         let mut products = vec![0.0; self.count()];
         let places = mixture.dense_at.iter().chain(&mixture.sparse_at);
         places.zip(dense.chain(sparse)).for_each(|(&j, product)| products[j] = product);
-        products
+        self.pulled_back(products)
     }
 
     /// Writes `X c` for each vector `c` of `coefficients` into consecutive, equally long parts of
@@ -175,6 +220,12 @@ impl<'a> Columns<'a> {
             return combine(&self.dense, first_row, coefficients, target);
         };
         let count = coefficients.len();
+        let stored = mixture.transform.map(|transform| {
+            let given = Matrix::from_fn(self.count(), count, |j, vector| coefficients[vector][j]);
+            Matrix::product(transform.view(), given.view())
+        });
+        let stored = stored.as_ref().map(Matrix::all_padded);
+        let coefficients = stored.as_deref().unwrap_or(coefficients);
         let entry = |j: usize, vector: usize| coefficients[vector][mixture.dense_at[j]];
         let on_dense = Matrix::from_fn(self.dense.len(), count, entry);
         combine(&self.dense, first_row, &on_dense.all_padded(), target);
@@ -227,16 +278,29 @@ mod tests {
     #[test]
     fn sparse_products_are_the_dense_ones() {
         let (mut random, monitor) = (Random::new(2), &Monitor::default());
-        for (rows, count) in [(3, 2), (61, 9), (1024, 14), (2571, 40), (20_003, 7)] {
+        let sizes = [(3, 2), (61, 9), (1024, 14), (2571, 40), (20_003, 7)];
+        for ((rows, count), is_transformed) in
+            sizes.into_iter().flat_map(|own| [(own, false), (own, true)])
+        {
             let (store, matrix) = both_forms(rows, count, &mut random);
             let taken: Vec<usize> = (0..count).rev().filter(|j| j % 7 != 0).collect();
-            let (mixed, dense) = (store.select(taken.clone()), matrix.select(taken.clone()));
+            let (mut mixed, mut dense) =
+                (store.select(taken.clone()), matrix.select(taken.clone()));
+            let upper = |i: usize, j: usize| f64::from(i <= j) * (random.uniform() - 0.5);
+            let transform = Matrix::from_fn(taken.len(), taken.len(), upper);
+            let plain = Matrix::from_fn(rows, taken.len(), |i, j| matrix[(i, taken[j])]);
+            let product = Matrix::product(plain.view(), transform.view());
+            if is_transformed {
+                (mixed, dense) = (mixed.transformed(&transform), product.select(0..taken.len()));
+            }
             let weights = Matrix::from_fn(rows, 1, |_, _| random.uniform());
             let (weights, length) = (weights.padded(0), dense.length);
             let grams = [&mixed, &dense].map(|own| own.gram(weights, monitor).unwrap());
             (0..taken.len()).for_each(|j| assert_near(grams[0].column(j), grams[1].column(j)));
             assert_near(&mixed.inner_products(weights), &dense.inner_products(weights));
-            (0..length).for_each(|i| assert_eq!(mixed.row(i), dense.row(i)));
+            (0..length).for_each(|i| assert_near(&mixed.row(i), &dense.row(i)));
+            let last = taken.len() - 1;
+            assert_near(&[mixed.entry(2, last)], &[dense.entry(2, last)]);
             let vectors = Matrix::from_fn(taken.len(), 11, |_, _| random.uniform() - 0.5);
             assert_near(&mixed.times(vectors.column(0)), &dense.times(vectors.column(0)));
             let first_row = PADDING * random.below(length / PADDING);

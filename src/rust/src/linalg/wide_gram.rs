@@ -40,6 +40,25 @@ impl WideGram {
         Ok(Self { columns, magnitudes })
     }
 
+    /// The products of the columns times an upper triangle, rounded only at the end.
+    pub fn transformed(&self, transform: &Matrix, monitor: &Monitor) -> Result<Matrix, Stopped> {
+        let count = self.columns.len();
+        let widened = |j: usize| transform.column(j)[..=j].iter().map(|&x| Wide::of(x)).collect();
+        let factors: Vec<Vec<Wide>> = (0..count).map(widened).collect();
+        let mut products = Matrix::zeros(count, count);
+        for (j, own) in factors.iter().enumerate() {
+            monitor.check()?;
+            let mut pulled = vec![Wide::ZERO; j + 1];
+            for (k, column) in self.columns[..=j].iter().enumerate() {
+                pulled[k] = wide_dot(column, own);
+                wide_axpy(&mut pulled[..k], own[k], column);
+            }
+            (0..=j).for_each(|i| products[(j, i)] = wide_dot(&factors[i], &pulled).rounded());
+        }
+        products.mirror_lower();
+        Ok(products)
+    }
+
     /// The Cholesky factor, without the rows of dependent columns, or `None` if one is in doubt.
     pub fn triangle(self, monitor: &Monitor) -> Result<Option<Matrix>, Stopped> {
         let mut done: Vec<Vec<Wide>> = Vec::new();

@@ -1,5 +1,6 @@
 //! The pairs of columns whose correlation reaches a threshold.
 
+use super::ModelMatrix;
 use crate::kernels::dot;
 use crate::linalg::Matrix;
 use crate::monitor::{Monitor, Stopped};
@@ -11,20 +12,22 @@ pub enum Method {
     Kendall,
 }
 
-/// Each pair `(i, j, correlation)` with `i < j` and an absolute correlation of at least
-/// `threshold`. A constant column is in no pair.
+/// Each pair `(i, j, correlation)` of positions in `columns` with `i < j` and an absolute correlation
+/// of at least `threshold`. A constant column is in no pair.
 pub fn correlated_pairs(
-    columns: &[&[f64]],
+    x: &ModelMatrix,
+    columns: &[usize],
     method: Method,
     threshold: f64,
     monitor: &Monitor,
 ) -> Result<Vec<(usize, usize, f64)>, Stopped> {
+    let varies = |column: &[f64]| column.iter().any(|&value| value != column[0]);
     let varying: Vec<usize> =
-        (0..columns.len()).filter(|&j| columns[j].iter().any(|&x| x != columns[j][0])).collect();
-    let columns: Vec<&[f64]> = varying.iter().map(|&j| columns[j]).collect();
+        (0..columns.len()).filter(|&j| varies(&x.column(columns[j]))).collect();
+    let columns: Vec<usize> = varying.iter().map(|&j| columns[j]).collect();
     let products = match method {
-        Method::Pearson => centred_products(&columns, monitor)?,
-        Method::Kendall => concordances(&columns, monitor)?,
+        Method::Pearson => centred_products(x, &columns, monitor)?,
+        Method::Kendall => concordances(x, &columns, monitor)?,
     };
     let mut pairs = Vec::new();
     for j in 0..columns.len() {
@@ -39,14 +42,19 @@ pub fn correlated_pairs(
     Ok(pairs)
 }
 
-fn centred_products(columns: &[&[f64]], monitor: &Monitor) -> Result<Matrix, Stopped> {
+fn centred_products(
+    x: &ModelMatrix,
+    columns: &[usize],
+    monitor: &Monitor,
+) -> Result<Matrix, Stopped> {
     const ROWS_AT_ONCE: usize = 512;
-    let rows = columns.first().map_or(0, |column| column.len());
+    let rows = x.rows();
     let ones = vec![1.0; rows.max(ROWS_AT_ONCE)];
     let scaling: Vec<(f64, f64)> = columns
         .iter()
-        .map(|column| {
-            let rough = dot(column, &ones) / rows as f64;
+        .map(|&j| {
+            let column = x.column(j);
+            let rough = dot(&column, &ones) / rows as f64;
             let mean = rough + column.iter().map(|x| x - rough).sum::<f64>() / rows as f64;
             (mean, column.iter().fold(0.0_f64, |most, x| most.max((x - mean).abs())))
         })
@@ -54,17 +62,19 @@ fn centred_products(columns: &[&[f64]], monitor: &Monitor) -> Result<Matrix, Sto
     let mut products = Matrix::zeros(columns.len(), columns.len());
     for start in (0..rows).step_by(ROWS_AT_ONCE) {
         monitor.check()?;
-        let entry = |i: usize, j: usize| (columns[j][start + i] - scaling[j].0) / scaling[j].1;
-        let block = Matrix::from_fn(ROWS_AT_ONCE.min(rows - start), columns.len(), entry);
+        let block = start..rows.min(start + ROWS_AT_ONCE);
+        let parts: Vec<_> = columns.iter().map(|&j| x.part(j, block.clone())).collect();
+        let entry = |i: usize, j: usize| (parts[j][i] - scaling[j].0) / scaling[j].1;
+        let block = Matrix::from_fn(block.len(), columns.len(), entry);
         products.add_lower_gram(&block.all_padded(), &ones[..block.padded(0).len()]);
     }
     Ok(products)
 }
 
 /// Concordant less discordant pairs of rows, for each pair of columns, in `O(n log n)` each.
-fn concordances(columns: &[&[f64]], monitor: &Monitor) -> Result<Matrix, Stopped> {
+fn concordances(x: &ModelMatrix, columns: &[usize], monitor: &Monitor) -> Result<Matrix, Stopped> {
     let mut ranked = Vec::new();
-    for column in columns {
+    for column in columns.iter().map(|&j| x.column(j)) {
         monitor.check()?;
         let mut order: Vec<usize> = (0..column.len()).collect();
         order.sort_by(|&a, &b| column[a].total_cmp(&column[b]));

@@ -1,0 +1,83 @@
+//! What R has Rust do with a model matrix, apart from a search.
+
+use super::input::Fields;
+use super::output::{failed, one_based};
+use super::watch::Watch;
+use crate::kernels::dot;
+use crate::linalg::{Matrix, SparseColumn, Store, SubsetQr};
+use crate::model::correlation::{correlated_pairs, Method};
+use crate::monitor::Monitor;
+use extendr_api::prelude::*;
+
+pub fn correlation_pairs(settings: &Fields) -> Robj {
+    let (x, columns) = (settings.matrix("x"), settings.indices("columns"));
+    let threshold = settings.number("threshold");
+    let method =
+        if settings.text("method") == "kendall" { Method::Kendall } else { Method::Pearson };
+    let found = Watch::new(settings).run_if_long(columns.len().pow(2) * x.rows(), |monitor| {
+        correlated_pairs(&x, &columns, method, threshold, monitor)
+    });
+    found.map_or_else(failed, |pairs| {
+        let correlation: Vec<f64> = pairs.iter().map(|pair| pair.2).collect();
+        list!(
+            first = one_based(pairs.iter().map(|pair| pair.0)),
+            second = one_based(pairs.iter().map(|pair| pair.1)),
+            correlation = correlation
+        )
+        .into()
+    })
+}
+
+pub fn weighted_qr(settings: &Fields) -> Robj {
+    let (x, columns) = (settings.matrix("x"), settings.indices("columns"));
+    let (weights, response) = (settings.numbers("root_weights"), settings.numbers("response"));
+    let (count, tolerance) = (columns.len(), settings.number("tolerance"));
+    let factorise = |monitor: &Monitor| {
+        let mut work = Matrix::zeros(weights.len(), count + 1);
+        for (j, column) in columns.iter().map(|&j| x.column(j)).chain([response.into()]).enumerate()
+        {
+            let weighted = column.iter().zip(weights).map(|(value, weight)| value * weight);
+            work.column_mut(j).iter_mut().zip(weighted).for_each(|(out, value)| *out = value);
+        }
+        let length = |j: usize| dot(work.column(j), work.column(j)).sqrt();
+        let tolerances: Vec<f64> = (0..count).map(|j| tolerance * length(j)).collect();
+        SubsetQr::new(work, &tolerances, monitor)
+    };
+    let found = Watch::new(settings).run_if_long(weights.len() * count * count, factorise);
+    found.map_or_else(failed, |qr| {
+        list!(
+            qr = some_columns(&qr.work, &qr.pivots),
+            qraux = &qr.heads[..],
+            kept = one_based(qr.pivots.iter().copied()),
+            effects = qr.work.column(count)
+        )
+        .into()
+    })
+}
+
+fn some_columns(matrix: &Matrix, columns: &[usize]) -> RMatrix<f64> {
+    let mut packed = RMatrix::<f64>::new(matrix.rows(), columns.len());
+    for (target, &j) in packed.data_mut().chunks_mut(matrix.rows()).zip(columns) {
+        target.copy_from_slice(matrix.column(j));
+    }
+    packed
+}
+
+pub fn weighted_triangle(settings: &Fields) -> Robj {
+    let (x, weights) = (settings.matrix("x"), settings.numbers("weights"));
+    let response = settings.numbers("response");
+    let count = x.columns() + usize::from(!response.is_empty());
+    let listed = |j: usize| {
+        let (rows, values) = (j < x.columns()).then(|| x.entries(j))?;
+        Some(SparseColumn::new(x.rows(), rows, values))
+    };
+    let found = Watch::new(settings).run(|monitor| {
+        let store = Store::new(x.rows(), (0..count).map(listed).collect(), false, |_, target| {
+            target.copy_from_slice(response);
+            monitor.check()
+        })?;
+        store.select(0..count).triangle(weights, monitor)
+    });
+    let all: Vec<usize> = (0..count).collect();
+    found.map_or_else(failed, |triangle| list!(triangle = some_columns(&triangle, &all)).into())
+}
