@@ -4,7 +4,7 @@ use super::input::Fields;
 use super::output::{failed, one_based};
 use super::watch::Watch;
 use crate::kernels::dot;
-use crate::linalg::{Matrix, SparseColumn, Store, SubsetQr};
+use crate::linalg::{Cells, Matrix, SparseColumn, Store, SubsetQr};
 use crate::model::correlation::{correlated_pairs, Method};
 use crate::monitor::Monitor;
 use extendr_api::prelude::*;
@@ -72,7 +72,9 @@ pub fn weighted_triangle(settings: &Fields) -> Robj {
         Some(SparseColumn::new(x.rows(), rows, values))
     };
     let found = Watch::new(settings).run(|monitor| {
-        let store = Store::new(x.rows(), (0..count).map(listed).collect(), false, |_, target| {
+        let columns: Vec<_> = (0..count).map(listed).collect();
+        let cells = Cells::new(x.rows(), &columns);
+        let store = Store::new(x.rows(), (columns, cells), false, |_, target| {
             target.copy_from_slice(response);
             monitor.check()
         })?;

@@ -1,6 +1,7 @@
 //! Some columns of a design, and their products. They are read where they lie.
 
-use super::{compress, sparse, Matrix, SparseColumn, WideGram};
+use super::by_cells::ByCells;
+use super::{compress, sparse, Cells, Matrix, SparseColumn, WideGram};
 use crate::kernels::{axpy, combine, dot, PADDING};
 use crate::monitor::{Monitor, Stopped};
 use std::ops::Range;
@@ -33,6 +34,7 @@ struct Mixture<'a> {
     sparse_at: Vec<usize>,
     /// The length without padding.
     rows: usize,
+    by_cells: Option<ByCells<'a>>,
     /// An upper triangle by which the columns are multiplied.
     transform: Option<&'a Matrix>,
 }
@@ -43,8 +45,13 @@ impl<'a> Columns<'a> {
         Self { dense, length, mixture: None }
     }
 
-    pub(super) fn mixed(columns: impl Iterator<Item = Column<'a>>, rows: usize) -> Self {
-        let all: Vec<Column> = columns.collect();
+    /// The columns at `indices` of a design with so many `rows`, and perhaps with `cells`.
+    pub(super) fn mixed(
+        all: Vec<Column<'a>>,
+        indices: &[usize],
+        rows: usize,
+        cells: Option<&'a Cells>,
+    ) -> Self {
         let (mut dense, mut dense_at) = (Vec::new(), Vec::new());
         let (mut sparse, mut sparse_at) = (Vec::new(), Vec::new());
         for (j, &column) in all.iter().enumerate() {
@@ -53,8 +60,10 @@ impl<'a> Columns<'a> {
                 Column::Sparse(own) => (sparse.push(own), sparse_at.push(j)),
             };
         }
-        let mixture = (!sparse.is_empty())
-            .then(|| Box::new(Mixture { all, sparse, dense_at, sparse_at, rows, transform: None }));
+        let mixture = (!sparse.is_empty()).then(|| {
+            let by_cells = cells.and_then(|cells| ByCells::new(cells, &all, indices));
+            Box::new(Mixture { all, sparse, dense_at, sparse_at, rows, by_cells, transform: None })
+        });
         Self { dense, length: rows.next_multiple_of(PADDING), mixture }
     }
 
@@ -64,6 +73,7 @@ impl<'a> Columns<'a> {
         if let Some(mixture) = &mut self.mixture {
             mixture.dense_at.push(mixture.all.len());
             mixture.all.push(Column::Dense(column));
+            mixture.by_cells.iter_mut().for_each(|own| own.push_dense(column));
         }
         self
     }
@@ -86,6 +96,11 @@ impl<'a> Columns<'a> {
 
     fn transform(&self) -> Option<&'a Matrix> {
         self.mixture.as_ref().and_then(|mixture| mixture.transform)
+    }
+
+    fn by_cells(&self) -> Option<(&Mixture<'a>, &ByCells<'a>)> {
+        let mixture = self.mixture.as_deref()?;
+        Some((mixture, mixture.by_cells.as_ref()?))
     }
 
     /// From products with the columns as they are stored, to products with these.
@@ -128,9 +143,14 @@ impl<'a> Columns<'a> {
 
     /// `X' diag(weights) X`.
     pub fn gram(&self, weights: &[f64], monitor: &Monitor) -> Result<Matrix, Stopped> {
-        if let Some(Mixture { all, rows, transform: Some(transform), .. }) = self.mixture.as_deref()
-        {
-            return WideGram::new(all, &weights[..*rows], monitor)?.transformed(transform, monitor);
+        if let Some(Mixture { all, rows, by_cells, transform, .. }) = self.mixture.as_deref() {
+            if let Some(transform) = transform {
+                let stored = WideGram::new(all, by_cells.as_ref(), &weights[..*rows], monitor)?;
+                return stored.transformed(transform, monitor);
+            } else if let Some(cells) = by_cells {
+                let upper = sparse::centred_products(all, &cells.uncentred(weights, monitor)?);
+                return Ok(Matrix::from_fn(all.len(), all.len(), |i, j| upper[i.max(j)][i.min(j)]));
+            }
         }
         let mut gram = Matrix::zeros(self.dense.len(), self.dense.len());
         for (index, block) in weights.chunks(ROWS_AT_ONCE).enumerate() {
@@ -169,10 +189,9 @@ impl<'a> Columns<'a> {
     }
 
     fn stored_triangle(&self, weights: &[f64], monitor: &Monitor) -> Result<Matrix, Stopped> {
-        if let Some(mixture) = &self.mixture {
-            if let Some(triangle) =
-                WideGram::new(&mixture.all, weights, monitor)?.triangle(monitor)?
-            {
+        if let Some(Mixture { all, by_cells, .. }) = self.mixture.as_deref() {
+            let products = WideGram::new(all, by_cells.as_ref(), weights, monitor)?;
+            if let Some(triangle) = products.triangle(monitor)? {
                 return Ok(triangle);
             }
         }
@@ -194,6 +213,12 @@ impl<'a> Columns<'a> {
         if self.length <= CACHED_LENGTH && self.mixture.is_none() {
             let terms = self.dense.iter().zip(coefficients);
             terms.for_each(|(column, &value)| axpy(&mut product, value, column));
+        } else if let Some((mixture, cells)) = self.by_cells() {
+            let stored = mixture.transform.map(|transform| transform.times(coefficients));
+            let coefficients = stored.as_deref().unwrap_or(coefficients);
+            let terms = self.dense.iter().zip(&mixture.dense_at);
+            terms.for_each(|(column, &j)| axpy(&mut product, coefficients[j], column));
+            cells.add_times(coefficients, &mut product);
         } else {
             for (index, block) in product.chunks_mut(CACHED_LENGTH).enumerate() {
                 self.combine(index * CACHED_LENGTH, &[coefficients], block);
@@ -206,11 +231,29 @@ impl<'a> Columns<'a> {
     pub fn inner_products(&self, values: &[f64]) -> Vec<f64> {
         let dense = self.dense.iter().map(|column| dot(column, values));
         let Some(mixture) = &self.mixture else { return dense.collect() };
-        let sparse = sparse::inner_products(&mixture.sparse, &values[..mixture.rows]);
-        let mut products = vec![0.0; self.count()];
-        let places = mixture.dense_at.iter().chain(&mixture.sparse_at);
-        places.zip(dense.chain(sparse)).for_each(|(&j, product)| products[j] = product);
+        let (values, mut products) = (&values[..mixture.rows], vec![0.0; self.count()]);
+        mixture.dense_at.iter().zip(dense).for_each(|(&j, product)| products[j] = product);
+        if let Some(cells) = &mixture.by_cells {
+            cells.inner_products(values, &mut products);
+        } else {
+            let sparse = sparse::inner_products(&mixture.sparse, values);
+            mixture.sparse_at.iter().zip(sparse).for_each(|(&j, product)| products[j] = product);
+        }
         self.pulled_back(products)
+    }
+
+    /// For each row, the sums of its negative and of its positive products with the columns of
+    /// `moves`, if there are cells to take them by.
+    pub fn extremes_by_cells(
+        &self,
+        moves: &Matrix,
+        monitor: &Monitor,
+    ) -> Result<Option<[Vec<f64>; 2]>, Stopped> {
+        let Some((mixture, cells)) = self.by_cells() else { return Ok(None) };
+        let stored = mixture.transform.map(|own| Matrix::product(own.view(), moves.view()));
+        let (mut least, mut greatest) = (vec![0.0; self.length], vec![0.0; self.length]);
+        cells.extremes(stored.as_ref().unwrap_or(moves), [&mut least, &mut greatest], monitor)?;
+        Ok(Some([least, greatest]))
     }
 
     /// Writes `X c` for each vector `c` of `coefficients` into consecutive, equally long parts of
@@ -232,109 +275,5 @@ impl<'a> Columns<'a> {
         let rows = first_row..mixture.rows.min(first_row + target.len() / count);
         let on_sparse = |vector: usize, j: usize| coefficients[vector][mixture.sparse_at[j]];
         sparse::add_combinations(&mixture.sparse, rows, count, on_sparse, target);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::Store;
-    use super::*;
-    use crate::random::Random;
-
-    /// The same columns in mixed form and dense: an intercept, and then the levels of a factor and
-    /// their products with a covariate, in turn with dense columns. Some are dependent or empty.
-    fn both_forms(rows: usize, count: usize, random: &mut Random) -> (Store, Matrix) {
-        let levels: Vec<usize> = (0..rows).map(|_| random.below(5)).collect();
-        let raw = Matrix::from_fn(rows, count, |i, j| match j % 3 {
-            0 if j == 0 => 1.0,
-            0 => random.uniform() - 0.5,
-            1 => f64::from(levels[i] == j / 3 % 6),
-            _ => f64::from(random.uniform() < 0.2) * (1e3 * random.uniform() - 200.0),
-        });
-        let sparse_form = |j: usize| {
-            let own: Vec<u32> = (0..rows as u32).filter(|&i| raw[(i as usize, j)] != 0.0).collect();
-            let values = own.iter().map(|&i| raw[(i as usize, j)]).collect();
-            let mut column = SparseColumn::new(rows, own, values);
-            (column.centre, column.factor) = if j % 3 == 1 { (0.2, 2.5) } else { (60.0, 0.006) };
-            (j % 3 > 0).then_some(column)
-        };
-        let sparse: Vec<_> = (0..count).map(sparse_form).collect();
-        let dense = Matrix::from_fn(rows, count, |i, j| {
-            sparse[j].as_ref().map_or(raw[(i, j)], |own| (raw[(i, j)] - own.centre) * own.factor)
-        });
-        let fill = |j: usize, target: &mut [f64]| {
-            target.copy_from_slice(raw.column(j));
-            Ok::<(), ()>(())
-        };
-        (Store::new(rows, sparse, false, fill).unwrap(), dense)
-    }
-
-    fn assert_near(found: &[f64], expected: &[f64]) {
-        let size = expected.iter().fold(1.0_f64, |most, x| most.max(x.abs()));
-        assert_eq!(found.len(), expected.len());
-        assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-12 * size));
-    }
-
-    #[test]
-    fn sparse_products_are_the_dense_ones() {
-        let (mut random, monitor) = (Random::new(2), &Monitor::default());
-        let sizes = [(3, 2), (61, 9), (1024, 14), (2571, 40), (20_003, 7)];
-        for ((rows, count), is_transformed) in
-            sizes.into_iter().flat_map(|own| [(own, false), (own, true)])
-        {
-            let (store, matrix) = both_forms(rows, count, &mut random);
-            let taken: Vec<usize> = (0..count).rev().filter(|j| j % 7 != 0).collect();
-            let (mut mixed, mut dense) =
-                (store.select(taken.clone()), matrix.select(taken.clone()));
-            let upper = |i: usize, j: usize| f64::from(i <= j) * (random.uniform() - 0.5);
-            let transform = Matrix::from_fn(taken.len(), taken.len(), upper);
-            let plain = Matrix::from_fn(rows, taken.len(), |i, j| matrix[(i, taken[j])]);
-            let product = Matrix::product(plain.view(), transform.view());
-            if is_transformed {
-                (mixed, dense) = (mixed.transformed(&transform), product.select(0..taken.len()));
-            }
-            let weights = Matrix::from_fn(rows, 1, |_, _| random.uniform());
-            let (weights, length) = (weights.padded(0), dense.length);
-            let grams = [&mixed, &dense].map(|own| own.gram(weights, monitor).unwrap());
-            (0..taken.len()).for_each(|j| assert_near(grams[0].column(j), grams[1].column(j)));
-            assert_near(&mixed.inner_products(weights), &dense.inner_products(weights));
-            (0..length).for_each(|i| assert_near(&mixed.row(i), &dense.row(i)));
-            let last = taken.len() - 1;
-            assert_near(&[mixed.entry(2, last)], &[dense.entry(2, last)]);
-            let vectors = Matrix::from_fn(taken.len(), 11, |_, _| random.uniform() - 0.5);
-            assert_near(&mixed.times(vectors.column(0)), &dense.times(vectors.column(0)));
-            let first_row = PADDING * random.below(length / PADDING);
-            let [found, expected] = [&mixed, &dense].map(|own| {
-                let mut target = vec![f64::NAN; 11 * (length - first_row)];
-                own.combine(first_row, &vectors.all_padded(), &mut target);
-                target
-            });
-            assert_near(&found, &expected);
-        }
-    }
-
-    #[test]
-    fn a_triangle_from_sparse_columns_has_their_products_and_their_rank() {
-        let (mut random, monitor) = (Random::new(3), &Monitor::default());
-        for (rows, count) in [(9, 30), (300, 25), (5000, 40)] {
-            let (store, matrix) = both_forms(rows, count, &mut random);
-            let weights = Matrix::from_fn(rows, 1, |i, _| f64::from(i % 4 > 0) * random.uniform());
-            // The last column is a copy, a copy that is off in its tenth digit, or far from one.
-            for distance in [0.0, 1e-10, 1e-3] {
-                let near = |i: usize, _| matrix[(i, 1)] + distance * random.uniform();
-                let last = Matrix::from_fn(rows, 1, near);
-                let [mixed, dense] = [store.select(0..count), matrix.select(0..count)]
-                    .map(|own| own.followed_by(last.padded(0)));
-                let [found, expected] =
-                    [&mixed, &dense].map(|own| own.triangle(weights.column(0), monitor).unwrap());
-                assert_eq!(found.rows(), expected.rows());
-                let gram = dense.gram(weights.padded(0), monitor).unwrap();
-                for j in 0..=count {
-                    assert_near(&found.transposed_times(found.column(j)), gram.column(j));
-                }
-                let corner = |own: &Matrix| own[(own.rows() - 1, count)].abs();
-                assert!(distance == 0.0 || (corner(&found) / corner(&expected) - 1.0).abs() < 1e-3);
-            }
-        }
     }
 }

@@ -1,6 +1,8 @@
 //! Linear algebra, on faer where it has the operation.
 
 mod aligned;
+mod by_cells;
+mod cells;
 mod cholesky;
 mod columns;
 mod extremes;
@@ -10,10 +12,13 @@ mod qr;
 mod scalar;
 mod sparse;
 mod store;
+#[cfg(test)]
+mod tests;
 mod wide;
 mod wide_gram;
 
 pub use aligned::Aligned;
+pub use cells::Cells;
 pub use cholesky::Cholesky;
 pub use columns::Columns;
 pub use matrix::Matrix;

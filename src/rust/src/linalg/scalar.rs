@@ -1,6 +1,6 @@
 //! What an algorithm needs in order to run both in doubles and in double-double.
 
-use crate::kernels::{axpy, dot, wide_axpy, wide_dot, Wide};
+use crate::kernels::{add_product, axpy, dot, wide_axpy, wide_dot, Wide};
 use crate::tolerance::{FEASIBILITY, PARALLEL};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -17,6 +17,7 @@ pub trait Scalar:
 
     fn of(value: f64) -> Self;
     fn rounded(self) -> f64;
+    fn plus_product(self, factor: Self, other: f64) -> Self;
     fn dot(left: &[Self], right: &[Self]) -> Self;
     fn axpy(target: &mut [Self], factor: Self, source: &[Self]);
     fn length(vector: &[Self]) -> Self;
@@ -26,12 +27,18 @@ impl Scalar for f64 {
     const FEASIBILITY: f64 = FEASIBILITY[0];
     const PARALLEL: f64 = PARALLEL[0];
 
+    #[inline(always)]
     fn of(value: f64) -> Self {
         value
     }
 
     fn rounded(self) -> f64 {
         self
+    }
+
+    #[inline(always)]
+    fn plus_product(self, factor: Self, other: f64) -> Self {
+        self + factor * other
     }
 
     fn dot(left: &[Self], right: &[Self]) -> Self {
@@ -51,12 +58,18 @@ impl Scalar for Wide {
     const FEASIBILITY: f64 = FEASIBILITY[1];
     const PARALLEL: f64 = PARALLEL[1];
 
+    #[inline(always)]
     fn of(value: f64) -> Self {
         Self::from_f64(value)
     }
 
     fn rounded(self) -> f64 {
         self.0 + self.1
+    }
+
+    #[inline(always)]
+    fn plus_product(self, factor: Self, other: f64) -> Self {
+        add_product(self, factor, Self::of(other))
     }
 
     fn dot(left: &[Self], right: &[Self]) -> Self {

@@ -3,7 +3,8 @@
 //! The centre is taken off each product, and never off the entries. That cancels no digits as long
 //! as the centre is no larger than the column's spread.
 
-use super::Matrix;
+use super::columns::Column;
+use super::{Matrix, Scalar};
 use crate::kernels::{dot, sum, vectorised, Entries, RowLists};
 use crate::monitor::{Monitor, Stopped};
 use std::ops::Range;
@@ -62,7 +63,7 @@ impl SparseColumn {
     }
 
     /// What the centre takes off each row.
-    fn shift(&self) -> f64 {
+    pub(super) fn shift(&self) -> f64 {
         self.centre * self.factor
     }
 
@@ -79,6 +80,25 @@ impl SparseColumn {
         self.within(&(first_row..first_row + target.len()))
             .each(|row, value| target[row - first_row] = (value - self.centre) * self.factor);
     }
+}
+
+/// The products of `all` columns, each down to the diagonal. `raw` has the same for a column of ones
+/// and then the columns as they are stored.
+pub(super) fn centred_products<T: Scalar>(all: &[Column], raw: &[Vec<T>]) -> Vec<Vec<T>> {
+    let scaling = |j: usize| match all[j] {
+        Column::Dense(_) => (T::of(0.0), T::of(1.0)),
+        Column::Sparse(own) => (T::of(own.centre), T::of(own.factor)),
+    };
+    let column = |(j, own): (usize, &Vec<T>)| {
+        let (centre, factor) = scaling(j);
+        let mean = own[0] - centre * raw[0][0];
+        let entry = |k: usize| {
+            let (other_centre, other_factor) = scaling(k);
+            (own[k + 1] - centre * raw[k + 1][0] - other_centre * mean) * factor * other_factor
+        };
+        (0..=j).map(entry).collect()
+    };
+    raw[1..].iter().enumerate().map(column).collect()
 }
 
 fn blocks(rows: usize) -> impl Iterator<Item = Range<usize>> {

@@ -1,13 +1,16 @@
 //! The columns of a design, each kept dense, sparse or in both forms.
 
 use super::columns::Column;
-use super::{Columns, Matrix, SparseColumn};
+use super::{Cells, Columns, Matrix, SparseColumn};
 
 /// An entry of a sparse column costs about as much as this many of a dense one.
 pub const ENTRY_COST: f64 = 4.0;
 
 /// Sparse products are worth starting if they save the cost of this many dense columns.
 const LEAST_SAVING: f64 = 12.0;
+
+/// Cells are quicker than dense columns from this many sparse ones on.
+const LEAST_FOR_CELLS: usize = 30;
 
 /// Whether sparse products are quicker, for columns of so many `rows` with `counts` of entries.
 pub fn sparsity_pays(rows: usize, counts: impl Iterator<Item = usize>) -> bool {
@@ -19,11 +22,12 @@ pub struct Store {
     /// For each column, its sparse form and its place among the dense ones. It has at least one.
     /// The list is empty if no column is sparse.
     forms: Vec<(Option<SparseColumn>, Option<usize>)>,
+    cells: Option<Cells>,
 }
 
 impl From<Matrix> for Store {
     fn from(dense: Matrix) -> Self {
-        Self { dense, forms: Vec::new() }
+        Self { dense, forms: Vec::new(), cells: None }
     }
 }
 
@@ -32,7 +36,7 @@ impl Store {
     /// others have a dense copy, for the models that have too few of them.
     pub fn new<E>(
         rows: usize,
-        sparse: Vec<Option<SparseColumn>>,
+        (sparse, cells): (Vec<Option<SparseColumn>>, Option<Cells>),
         keeps_both: bool,
         mut fill: impl FnMut(usize, &mut [f64]) -> Result<(), E>,
     ) -> Result<Self, E> {
@@ -49,7 +53,7 @@ impl Store {
             }
             forms.extend(has_sparse.then_some((own, place)));
         }
-        Ok(Self { dense, forms })
+        Ok(Self { dense, forms, cells })
     }
 
     pub fn rows(&self) -> usize {
@@ -57,7 +61,7 @@ impl Store {
     }
 
     /// Whether some column has no dense form.
-    pub fn is_compact(&self) -> bool {
+    fn is_compact(&self) -> bool {
         self.dense.columns() < self.forms.len()
     }
 
@@ -66,13 +70,19 @@ impl Store {
         if self.forms.is_empty() {
             return self.dense.select(columns);
         }
-        let forms: Vec<_> = columns.into_iter().map(|j| &self.forms[j]).collect();
-        let counts = forms.iter().flat_map(|form| &form.0).map(|own| own.entries().rows.len());
-        let prefers_sparse = self.is_compact() || sparsity_pays(self.rows(), counts);
-        let chosen = forms.into_iter().map(|form| match form {
+        let indices: Vec<usize> = columns.into_iter().collect();
+        let forms = indices.iter().map(|&j| &self.forms[j]);
+        let sparse = || forms.clone().flat_map(|form| &form.0);
+        let count = sparse().count();
+        let suits =
+            |cells: &Cells| count >= LEAST_FOR_CELLS && cells.suit(indices.len() - count, sparse());
+        let prefers_sparse = self.is_compact()
+            || self.cells.as_ref().is_some_and(suits)
+            || sparsity_pays(self.rows(), sparse().map(|own| own.entries().rows.len()));
+        let chosen = forms.map(|form| match form {
             (Some(column), _) if prefers_sparse => Column::Sparse(column),
             (_, place) => Column::Dense(self.dense.padded(place.expect("it has some form"))),
         });
-        Columns::mixed(chosen, self.rows())
+        Columns::mixed(chosen.collect(), &indices, self.rows(), self.cells.as_ref())
     }
 }

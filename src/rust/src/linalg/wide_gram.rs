@@ -3,10 +3,11 @@
 //! Forming them squares the condition number, which twice the digits make up for. It costs the
 //! square of each row's entries, where an orthogonal factorisation fills every zero in.
 
+use super::by_cells::ByCells;
 use super::columns::Column;
-use super::sparse::LISTED_ROWS;
+use super::sparse::{centred_products, LISTED_ROWS};
 use super::{Matrix, Scalar};
-use crate::kernels::{add_product, wide_axpy, wide_dot, Entries, RowLists, Wide};
+use crate::kernels::{wide_axpy, wide_dot, Entries, RowLists, Wide};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::GRAM_DOUBT;
 
@@ -19,25 +20,24 @@ pub struct WideGram {
 
 impl WideGram {
     /// `X' diag(weights) X`, for weights without padding.
-    pub(super) fn new(all: &[Column], weights: &[f64], monitor: &Monitor) -> Result<Self, Stopped> {
-        let raw = uncentred(all, weights, monitor)?;
-        let scaling = |j: usize| match all[j] {
-            Column::Dense(_) => (Wide::ZERO, Wide::ONE),
-            Column::Sparse(own) => (Wide::of(own.centre), Wide::of(own.factor)),
+    pub(super) fn new(
+        all: &[Column],
+        by_cells: Option<&ByCells>,
+        weights: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Self, Stopped> {
+        let raw = match by_cells {
+            Some(cells) => cells.uncentred(weights, monitor)?,
+            None => uncentred(all, weights, monitor)?,
         };
-        let (total, mut columns, mut magnitudes) = (raw[0][0], Vec::new(), Vec::new());
-        for (j, own) in raw[1..].iter().enumerate() {
-            monitor.check()?;
-            let (centre, factor) = scaling(j);
-            let mean = own[0] - centre * total;
-            let entry = |k: usize| {
-                let (other_centre, other_factor) = scaling(k);
-                (own[k + 1] - centre * raw[k + 1][0] - other_centre * mean) * factor * other_factor
-            };
-            columns.push((0..=j).map(entry).collect());
-            magnitudes.push(factor.0 * (own[j + 1].0 + centre.0 * centre.0 * total.0).sqrt());
-        }
-        Ok(Self { columns, magnitudes })
+        let magnitude = |(j, column): (usize, &Column)| match column {
+            Column::Dense(_) => raw[j + 1][j + 1].0.sqrt(),
+            Column::Sparse(own) => {
+                own.factor * (raw[j + 1][j + 1].0 + own.centre.powi(2) * raw[0][0].0).sqrt()
+            }
+        };
+        let magnitudes = all.iter().enumerate().map(magnitude).collect();
+        Ok(Self { columns: centred_products(all, &raw), magnitudes })
     }
 
     /// The products of the columns times an upper triangle, rounded only at the end.
@@ -105,9 +105,9 @@ fn uncentred(
             (rows, &parts),
             Wide::ZERO,
             #[inline(always)]
-            |row, value| add_product(Wide::ZERO, Wide::of(weights[row]), Wide::of(value)),
+            |row, value| Wide::ZERO.plus_product(Wide::of(weights[row]), value),
             #[inline(always)]
-            |sum, weighted, other| add_product(sum, weighted, Wide::of(other)),
+            |sum, weighted, other| sum.plus_product(weighted, other),
             |j, sums| wide_axpy(&mut raw[j], Wide::ONE, sums),
         );
     }

@@ -155,6 +155,40 @@ impl Instance {
             }
         }
         columns.truncate(covariates + 1);
+        Self::with_response(columns, family, random)
+    }
+
+    /// Factors with the given numbers of `levels`, some of them rare, and a covariate whose mean is
+    /// `distance` from zero. The first factor interacts with the second and with the covariate.
+    #[allow(dead_code)]
+    pub fn of_factors(
+        seed: u64,
+        family: Family,
+        rows: usize,
+        levels: &[usize],
+        distance: f64,
+    ) -> Self {
+        let mut random = Random::new(seed);
+        let mut dummies = |&count: &usize| -> Vec<Vec<f64>> {
+            let draw = |_| (random.uniform().powf(0.6) * count as f64) as usize;
+            let drawn: Vec<usize> = (0..rows).map(draw).collect();
+            // The level that is left out is the commonest or the rarest.
+            let skipped = random.below(2);
+            let dummy = |level| drawn.iter().map(|&own| f64::from(own == level)).collect();
+            (skipped..count - 1 + skipped).map(dummy).collect()
+        };
+        let factors: Vec<Vec<Vec<f64>>> = levels.iter().map(&mut dummies).collect();
+        let covariate: Vec<f64> = (0..rows).map(|_| 1.0 + normal(&mut random) / distance).collect();
+        let mut columns = [vec![vec![1.0; rows], covariate.clone()], factors.concat()].concat();
+        for other in factors[1].iter().chain([&covariate]) {
+            let product = |own: &Vec<f64>| own.iter().zip(other).map(|(a, b)| a * b).collect();
+            columns.extend(factors[0].iter().map(product));
+        }
+        Self::with_response(columns, family, random)
+    }
+
+    fn with_response(columns: Vec<Vec<f64>>, family: Family, mut random: Random) -> Self {
+        let rows = columns[0].len();
         let strength = [0.15, 0.4, 1.2][random.below(3)];
         let effects: Vec<f64> = columns
             .iter()
@@ -176,7 +210,7 @@ impl Instance {
             family.draw(eta, &mut random)
         };
         let y = (0..rows).map(response).collect();
-        Self { x: columns.concat(), y, weights, offset, family, columns: covariates + 1 }
+        Self { x: columns.concat(), y, weights, offset, family, columns: columns.len() }
     }
 
     pub fn keep_rows(&mut self, rows: usize) {

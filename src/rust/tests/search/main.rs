@@ -5,6 +5,7 @@
 mod instance;
 mod signs;
 mod small;
+mod sparse;
 mod stops;
 mod verify;
 

@@ -1,0 +1,240 @@
+//! The products of some columns, taken cell by cell.
+
+use super::cells::{Cell, Cells};
+use super::columns::Column;
+use super::{Matrix, Scalar, SparseColumn};
+use crate::kernels::{axpy, sum, vectorised, PADDING};
+use crate::monitor::{Monitor, Stopped};
+
+/// The cells between two looks at the monitor. Their products are summed apart, for less rounding.
+const CELLS_AT_ONCE: usize = 1024;
+
+/// Within a cell, each column is zero or one of its factors: the multipliers, and then the dense
+/// columns.
+pub(super) struct ByCells<'a> {
+    cells: &'a Cells,
+    /// The dense columns, each with its position.
+    dense: Vec<(usize, &'a [f64])>,
+    /// For each column of the design that is taken sparse, the same.
+    sparse: Vec<Option<(usize, &'a SparseColumn)>>,
+    count: usize,
+}
+
+impl<'a> ByCells<'a> {
+    /// `all` are the design's columns at `indices`. It gives `None` if the cells do not suit them.
+    pub fn new(cells: &'a Cells, all: &[Column<'a>], indices: &[usize]) -> Option<Self> {
+        let (mut dense, mut sparse) = (Vec::new(), vec![None; cells.multiplier_of.len()]);
+        for (position, &column) in all.iter().enumerate() {
+            match column {
+                Column::Dense(own) => dense.push((position, own)),
+                Column::Sparse(own) => sparse[indices[position]] = Some((position, own)),
+            }
+        }
+        let taken = || sparse.iter().flatten().map(|own| own.1);
+        let has_repeats = dense.len() + taken().count() < all.len();
+        (!has_repeats && cells.suit(dense.len(), taken())).then_some(Self {
+            cells,
+            dense,
+            sparse,
+            count: all.len(),
+        })
+    }
+
+    pub fn push_dense(&mut self, column: &'a [f64]) {
+        self.dense.push((self.count, column));
+        self.count += 1;
+    }
+
+    /// The position, the multiplier and the column of each entry of `cell`.
+    #[inline(always)]
+    fn entries<'b>(
+        &'b self,
+        cell: &Cell<'b>,
+    ) -> impl Iterator<Item = (usize, usize, &'b SparseColumn)> {
+        cell.columns.iter().filter_map(|&j| {
+            let (position, column) = self.sparse[j as usize]?;
+            Some((position, self.cells.multiplier_of[j as usize], column))
+        })
+    }
+
+    #[inline(always)]
+    fn rows<'b>(&self, cell: &Cell<'b>) -> impl Iterator<Item = (usize, &'b [f64])> {
+        let multipliers = cell.multipliers.chunks_exact(self.cells.width);
+        cell.rows.iter().map(|&row| row as usize).zip(multipliers)
+    }
+
+    #[inline(always)]
+    fn read_factors(&self, row: usize, multipliers: &[f64], factors: &mut [f64]) {
+        for (k, factor) in factors.iter_mut().enumerate() {
+            let dense = || self.dense[k - multipliers.len()].1[row];
+            *factor = multipliers.get(k).copied().unwrap_or_else(dense);
+        }
+    }
+
+    /// The weighted products of a column of ones and the columns as they are stored, each down to
+    /// the diagonal.
+    pub fn uncentred<T: Scalar>(
+        &self,
+        weights: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Vec<Vec<T>>, Stopped> {
+        let (width, size) = (self.cells.width + self.dense.len(), self.count + 1);
+        let (mut factors, mut moments) = (vec![0.0; width], vec![T::of(0.0); width * width]);
+        let mut products = vec![T::of(0.0); size * size];
+        let mut totals: Vec<Vec<T>> = (1..=size).map(|length| vec![T::of(0.0); length]).collect();
+        let dense = self.dense.iter().zip(self.cells.width..).map(|(own, k)| (own.0 + 1, k));
+        let always: Vec<(usize, usize)> = [(0, 0)].into_iter().chain(dense).collect();
+        let mut listed = Vec::new();
+        let mut cells = self.cells.each();
+        for _ in 0..self.cells.count().div_ceil(CELLS_AT_ONCE) {
+            monitor.check()?;
+            vectorised(
+                #[inline(always)]
+                || {
+                    for cell in cells.by_ref().take(CELLS_AT_ONCE) {
+                        self.sum_moments(&cell, weights, &mut factors, &mut moments);
+                        listed.clone_from(&always);
+                        listed.extend(self.entries(&cell).map(|own| (own.0 + 1, own.1)));
+                        // In order, each pair falls on or below the diagonal.
+                        listed.sort_unstable();
+                        for (at, &(j, a)) in listed.iter().enumerate() {
+                            let (own, moments) = (&mut products[j * size..], &moments[a * width..]);
+                            for &(k, b) in &listed[..=at] {
+                                own[k] = own[k].plus_product(moments[b], 1.0);
+                            }
+                        }
+                    }
+                },
+            );
+            for (total, own) in totals.iter_mut().zip(products.chunks_mut(size)) {
+                T::axpy(total, T::of(1.0), own);
+                own[..total.len()].fill(T::of(0.0));
+            }
+        }
+        Ok(totals)
+    }
+
+    /// The weighted products of the factors over the rows of `cell`, as a whole square.
+    #[inline(always)]
+    fn sum_moments<T: Scalar>(
+        &self,
+        cell: &Cell,
+        weights: &[f64],
+        factors: &mut [f64],
+        moments: &mut [T],
+    ) {
+        let width = factors.len();
+        moments.fill(T::of(0.0));
+        for (row, multipliers) in self.rows(cell) {
+            self.read_factors(row, multipliers, factors);
+            for (a, &factor) in factors.iter().enumerate() {
+                let weighted = T::of(0.0).plus_product(T::of(weights[row]), factor);
+                for (moment, &other) in moments[a * width..].iter_mut().zip(&factors[..=a]) {
+                    *moment = moment.plus_product(weighted, other);
+                }
+            }
+        }
+        for a in 0..width {
+            (0..a).for_each(|b| moments[b * width + a] = moments[a * width + b]);
+        }
+    }
+
+    /// Adds the sparse columns times their `coefficients` to `target`.
+    pub fn add_times(&self, coefficients: &[f64], target: &mut [f64]) {
+        let slope = |own: &Option<(usize, &SparseColumn)>| {
+            own.map_or(0.0, |(position, column)| column.factor * coefficients[position])
+        };
+        let slopes: Vec<f64> = self.sparse.iter().map(slope).collect();
+        let shift: f64 =
+            self.sparse.iter().flatten().map(|own| own.1.shift() * coefficients[own.0]).sum();
+        let mut sums = vec![0.0; self.cells.width];
+        for cell in self.cells.each() {
+            sums.fill(0.0);
+            for &j in cell.columns {
+                sums[self.cells.multiplier_of[j as usize]] += slopes[j as usize];
+            }
+            for (row, multipliers) in self.rows(&cell) {
+                target[row] +=
+                    multipliers.iter().zip(&sums).fold(-shift, |all, (a, b)| all + a * b);
+            }
+        }
+    }
+
+    /// Writes the products of the sparse columns with `values`, which have no padding.
+    pub fn inner_products(&self, values: &[f64], products: &mut [f64]) {
+        let (mut sums, mut raw) = (vec![0.0; self.cells.width], vec![0.0; self.sparse.len()]);
+        for cell in self.cells.each() {
+            for (k, sum) in sums.iter_mut().enumerate() {
+                *sum = self.rows(&cell).map(|(row, own)| values[row] * own[k]).sum();
+            }
+            for &j in cell.columns {
+                raw[j as usize] += sums[self.cells.multiplier_of[j as usize]];
+            }
+        }
+        let total = sum(values);
+        for (own, raw) in self.sparse.iter().zip(raw) {
+            if let Some((position, column)) = own {
+                products[*position] = (raw - column.centre * total) * column.factor;
+            }
+        }
+    }
+
+    /// Writes the sums of each row's negative and of its positive products with the columns of `moves`.
+    pub fn extremes(
+        &self,
+        moves: &Matrix,
+        [least, greatest]: [&mut [f64]; 2],
+        monitor: &Monitor,
+    ) -> Result<(), Stopped> {
+        const LANES: usize = 2 * PADDING;
+        let count = moves.columns().next_multiple_of(LANES);
+        let entry = |k: usize, j: usize| if k < moves.columns() { moves[(j, k)] } else { 0.0 };
+        let by_column = Matrix::from_fn(count, self.count, entry);
+        let (width, mut shift) = (self.cells.width, vec![0.0; count]);
+        for &(position, column) in self.sparse.iter().flatten() {
+            axpy(&mut shift, -column.shift(), by_column.column(position));
+        }
+        // What each factor adds to each product.
+        let mut slopes = Matrix::zeros(count, width + self.dense.len());
+        for (k, own) in (width..).zip(&self.dense) {
+            slopes.column_mut(k).copy_from_slice(by_column.column(own.0));
+        }
+        let mut factors = vec![0.0; slopes.columns()];
+        for (index, cell) in self.cells.each().enumerate() {
+            if index % CELLS_AT_ONCE == 0 {
+                monitor.check()?;
+            }
+            slopes.column_mut(0).copy_from_slice(&shift);
+            (1..width).for_each(|k| slopes.column_mut(k).fill(0.0));
+            for (position, k, column) in self.entries(&cell) {
+                axpy(slopes.column_mut(k), column.factor, by_column.column(position));
+            }
+            let slopes = slopes.all_padded();
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (row, multipliers) in self.rows(&cell) {
+                        self.read_factors(row, multipliers, &mut factors);
+                        let (mut falls, mut rises) = ([0.0; PADDING], [0.0; PADDING]);
+                        for start in (0..count).step_by(LANES) {
+                            let mut products = [0.0; LANES];
+                            for (own, factor) in slopes.iter().zip(&factors) {
+                                let own = &own[start..start + LANES];
+                                (0..LANES).for_each(|k| products[k] += factor * own[k]);
+                            }
+                            for half in products.chunks_exact(PADDING) {
+                                for k in 0..PADDING {
+                                    let rise = if half[k] > 0.0 { half[k] } else { 0.0 };
+                                    (falls[k], rises[k]) =
+                                        (falls[k] + (half[k] - rise), rises[k] + rise);
+                                }
+                            }
+                        }
+                        (least[row], greatest[row]) = (falls.iter().sum(), rises.iter().sum());
+                    }
+                },
+            );
+        }
+        Ok(())
+    }
+}
