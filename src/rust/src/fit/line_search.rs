@@ -16,6 +16,17 @@ const LONGEST_MOVE: f64 = 20.0;
 const UNDERSHOOT: f64 = 1.2;
 const MOST_DOUBLINGS: i32 = 12;
 
+/// The loss may rise by this many times its rounding error, and a doubling is tried only for a gain
+/// of the next so many.
+const BLUR: f64 = 100.0;
+const CLEAR_GAIN: f64 = 10.0;
+
+/// A doubling must gain this share of what counts as convergence.
+const DOUBLING_GAIN: f64 = 0.01;
+
+/// A step that moves no predictor by this much is lost in rounding.
+const SHORTEST_MOVE: f64 = 30.0 * ROUNDING;
+
 /// The points along a Newton step.
 pub struct Line<'a> {
     pub newton: &'a Newton<'a>,
@@ -47,22 +58,25 @@ impl Line<'_> {
         state: &mut RowState,
     ) -> Result<Trial, NoFit> {
         let (mut length, mut trial) = (1.0, self.at(1.0, state));
-        let blur = 100.0 * (CONVERGENCE * unit + noise);
+        let blur = BLUR * (CONVERGENCE * unit + noise);
         while trial.0.is_nan() || trial.0 > loss - SUFFICIENT_DECREASE * length * slope + blur {
             let reach = self.metric.moved.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
             let is_exponential = self.newton.likelihood.family.domain_sign().is_none();
             length = (0.5 * length).min(if is_exponential { LONGEST_MOVE / reach } else { 1.0 });
-            if length * reach < 30.0 * ROUNDING || !reach.is_finite() {
+            if length * reach < SHORTEST_MOVE || !reach.is_finite() {
                 return Err(NoFit::Unstable);
             }
             trial = self.at(length, state);
         }
         // In an exponential tail each full step gains only a fixed share.
-        if length == 1.0 && may_overstep && loss - trial.0 > UNDERSHOOT * gain + 10.0 * noise {
+        if length == 1.0 && may_overstep && loss - trial.0 > UNDERSHOOT * gain + CLEAR_GAIN * noise
+        {
             let mut spare = RowState::default();
             for doublings in 1..=MOST_DOUBLINGS {
                 let further = self.at(2.0_f64.powi(doublings), &mut spare);
-                if further.0.is_nan() || further.0 >= trial.0 - noise - 0.01 * CONVERGENCE * unit {
+                if further.0.is_nan()
+                    || further.0 >= trial.0 - noise - DOUBLING_GAIN * CONVERGENCE * unit
+                {
                     break;
                 }
                 trial = further;

@@ -19,6 +19,16 @@ const MOST_FITS: usize = 10_000;
 /// A fit that only serves the proof is exact to this share of its distance from the best.
 const ROUGHNESS: f64 = 0.02;
 
+/// It is made again exactly if its gap is this many times that, and this share of the tolerance.
+const TOO_ROUGH: [f64; 2] = [5.0, 0.5];
+
+/// In a descent, a later point takes the place of the best unless it is worse by this share of the
+/// accuracy.
+const LATER_PREFERENCE: f64 = 0.1;
+
+/// A new descent starts from a point that beats the best by this share of the tolerance.
+const CLEAR_GAIN: f64 = 0.2;
+
 /// The longest step of the local search, and the least one beyond the smallest theta so far.
 const LONGEST_STEP: f64 = 2.0;
 const LEAST_OUTWARD_STEP: f64 = 1.0;
@@ -129,7 +139,9 @@ impl<'a> Profiler<'a> {
             let (point, eta) = self.fit(place, 0.0)?;
             let slope = self.shape.slope(point.theta, &eta) * place.exp() / self.mean();
             best = best
-                .filter(|best| best.loss < point.loss - 0.1 * self.accuracy(point.loss))
+                .filter(|best| {
+                    best.loss < point.loss - LATER_PREFERENCE * self.accuracy(point.loss)
+                })
                 .or(Some(point));
             *(if slope > 0.0 { &mut high } else { &mut low }) = place;
             // The curvature is about the total weight.
@@ -226,11 +238,11 @@ impl<'a> Profiler<'a> {
             let count = self.points.len();
             let (mut point, _) = self.fit(place, ROUGHNESS * rise.max(0.0))?;
             if point.loss - point.bound
-                > 5.0 * ROUGHNESS * (point.loss - best.loss) + 0.5 * tolerance
+                > TOO_ROUGH[0] * ROUGHNESS * (point.loss - best.loss) + TOO_ROUGH[1] * tolerance
             {
                 point = self.fit(place, 0.0)?.0;
             }
-            if point.loss < best.loss - 0.2 * tolerance {
+            if point.loss < best.loss - CLEAR_GAIN * tolerance {
                 best = self.descend(place)?;
             } else if self.points.len() == count {
                 break;

@@ -3,11 +3,14 @@
 use super::cells::{Cell, Cells};
 use super::columns::Column;
 use super::{Matrix, Scalar, SparseColumn};
-use crate::kernels::{axpy, sum, vectorised, PADDING};
+use crate::kernels::{axpy, larger, sum, vectorised, PADDING};
 use crate::monitor::{Monitor, Stopped};
 
 /// The cells between two looks at the monitor. Their products are summed apart, for less rounding.
 const CELLS_AT_ONCE: usize = 1024;
+
+/// How many factors are multiplied with each other at a time.
+const TILE: usize = 4;
 
 /// Within a cell, each column is zero or one of its factors: the multipliers, and then the dense
 /// columns.
@@ -79,7 +82,7 @@ impl<'a> ByCells<'a> {
         monitor: &Monitor,
     ) -> Result<Vec<Vec<T>>, Stopped> {
         let (width, size) = (self.cells.width + self.dense.len(), self.count + 1);
-        let (mut factors, mut moments) = (vec![0.0; width], vec![T::of(0.0); width * width]);
+        let (mut tiles, mut moments) = (Vec::new(), vec![T::of(0.0); width * width]);
         let mut products = vec![T::of(0.0); size * size];
         let mut totals: Vec<Vec<T>> = (1..=size).map(|length| vec![T::of(0.0); length]).collect();
         let dense = self.dense.iter().zip(self.cells.width..).map(|(own, k)| (own.0 + 1, k));
@@ -92,7 +95,7 @@ impl<'a> ByCells<'a> {
                 #[inline(always)]
                 || {
                     for cell in cells.by_ref().take(CELLS_AT_ONCE) {
-                        self.sum_moments(&cell, weights, &mut factors, &mut moments);
+                        self.sum_moments(&cell, weights, &mut tiles, &mut moments);
                         listed.clone_from(&always);
                         listed.extend(self.entries(&cell).map(|own| (own.0 + 1, own.1)));
                         // In order, each pair falls on or below the diagonal.
@@ -114,28 +117,44 @@ impl<'a> ByCells<'a> {
         Ok(totals)
     }
 
-    /// The weighted products of the factors over the rows of `cell`, as a whole square.
+    /// The weighted products of the factors over the rows of `cell`, as a whole square. `tiles` is
+    /// room for the factors, a few at a time.
     #[inline(always)]
     fn sum_moments<T: Scalar>(
         &self,
         cell: &Cell,
         weights: &[f64],
-        factors: &mut [f64],
+        tiles: &mut Vec<[f64; TILE]>,
         moments: &mut [T],
     ) {
-        let width = factors.len();
-        moments.fill(T::of(0.0));
-        for (row, multipliers) in self.rows(cell) {
-            self.read_factors(row, multipliers, factors);
-            for (a, &factor) in factors.iter().enumerate() {
-                let weighted = T::of(0.0).plus_product(T::of(weights[row]), factor);
-                for (moment, &other) in moments[a * width..].iter_mut().zip(&factors[..=a]) {
-                    *moment = moment.plus_product(weighted, other);
-                }
+        let (width, height) = (self.cells.width + self.dense.len(), cell.rows.len());
+        tiles.resize(height * width.div_ceil(TILE), [0.0; TILE]);
+        for k in 0..width {
+            let targets = tiles[k / TILE * height..].iter_mut().map(|tile| &mut tile[k % TILE]);
+            let rows = targets.zip(self.rows(cell));
+            match k.checked_sub(self.cells.width).map(|k| self.dense[k].1) {
+                Some(column) => rows.for_each(|(target, (row, _))| *target = column[row]),
+                None => rows.for_each(|(target, (_, multipliers))| *target = multipliers[k]),
             }
         }
-        for a in 0..width {
-            (0..a).for_each(|b| moments[b * width + a] = moments[a * width + b]);
+        for (first, left) in tiles.chunks(height).enumerate() {
+            for (second, right) in tiles.chunks(height).enumerate().take(first + 1) {
+                let mut sums = [[T::of(0.0); TILE]; TILE];
+                for ((left, right), &row) in left.iter().zip(right).zip(cell.rows) {
+                    let weight = T::of(weights[row as usize]);
+                    for (sums, &factor) in sums.iter_mut().zip(left) {
+                        let weighted = T::of(0.0).plus_product(weight, factor);
+                        for (sum, &other) in sums.iter_mut().zip(right) {
+                            *sum = sum.plus_product(weighted, other);
+                        }
+                    }
+                }
+                for (a, sums) in (first * TILE..width).zip(sums) {
+                    for (b, sum) in (second * TILE..=a).zip(sums) {
+                        (moments[a * width + b], moments[b * width + a]) = (sum, sum);
+                    }
+                }
+            }
         }
     }
 
@@ -153,9 +172,9 @@ impl<'a> ByCells<'a> {
             for &j in cell.columns {
                 sums[self.cells.multiplier_of[j as usize]] += slopes[j as usize];
             }
-            for (row, multipliers) in self.rows(&cell) {
-                target[row] +=
-                    multipliers.iter().zip(&sums).fold(-shift, |all, (a, b)| all + a * b);
+            cell.rows.iter().for_each(|&row| target[row as usize] += sums[0] - shift);
+            for (k, &sum) in sums.iter().enumerate().skip(1).filter(|own| *own.1 != 0.0) {
+                self.rows(&cell).for_each(|(row, own)| target[row] += own[k] * sum);
             }
         }
     }
@@ -224,7 +243,7 @@ impl<'a> ByCells<'a> {
                             }
                             for half in products.chunks_exact(PADDING) {
                                 for k in 0..PADDING {
-                                    let rise = if half[k] > 0.0 { half[k] } else { 0.0 };
+                                    let rise = larger(half[k], 0.0);
                                     (falls[k], rises[k]) =
                                         (falls[k] + (half[k] - rise), rises[k] + rise);
                                 }

@@ -94,13 +94,12 @@ impl<'a> Columns<'a> {
         self
     }
 
-    fn transform(&self) -> Option<&'a Matrix> {
+    pub(super) fn transform(&self) -> Option<&'a Matrix> {
         self.mixture.as_ref().and_then(|mixture| mixture.transform)
     }
 
-    fn by_cells(&self) -> Option<(&Mixture<'a>, &ByCells<'a>)> {
-        let mixture = self.mixture.as_deref()?;
-        Some((mixture, mixture.by_cells.as_ref()?))
+    pub(super) fn by_cells(&self) -> Option<&ByCells<'a>> {
+        self.mixture.as_ref()?.by_cells.as_ref()
     }
 
     /// From products with the columns as they are stored, to products with these.
@@ -213,8 +212,9 @@ impl<'a> Columns<'a> {
         if self.length <= CACHED_LENGTH && self.mixture.is_none() {
             let terms = self.dense.iter().zip(coefficients);
             terms.for_each(|(column, &value)| axpy(&mut product, value, column));
-        } else if let Some((mixture, cells)) = self.by_cells() {
-            let stored = mixture.transform.map(|transform| transform.times(coefficients));
+        } else if let Some((mixture, cells)) = self.mixture.as_ref().zip(self.by_cells()) {
+            let stored =
+                mixture.transform.map(|transform| transform.times(&coefficients[..self.count()]));
             let coefficients = stored.as_deref().unwrap_or(coefficients);
             let terms = self.dense.iter().zip(&mixture.dense_at);
             terms.for_each(|(column, &j)| axpy(&mut product, coefficients[j], column));
@@ -242,33 +242,32 @@ impl<'a> Columns<'a> {
         self.pulled_back(products)
     }
 
-    /// For each row, the sums of its negative and of its positive products with the columns of
-    /// `moves`, if there are cells to take them by.
-    pub fn extremes_by_cells(
-        &self,
-        moves: &Matrix,
-        monitor: &Monitor,
-    ) -> Result<Option<[Vec<f64>; 2]>, Stopped> {
-        let Some((mixture, cells)) = self.by_cells() else { return Ok(None) };
-        let stored = mixture.transform.map(|own| Matrix::product(own.view(), moves.view()));
-        let (mut least, mut greatest) = (vec![0.0; self.length], vec![0.0; self.length]);
-        cells.extremes(stored.as_ref().unwrap_or(moves), [&mut least, &mut greatest], monitor)?;
-        Ok(Some([least, greatest]))
-    }
-
     /// Writes `X c` for each vector `c` of `coefficients` into consecutive, equally long parts of
     /// `target`, taking the rows from `first_row` on. Both are multiples of the padding.
     pub fn combine(&self, first_row: usize, coefficients: &[&[f64]], target: &mut [f64]) {
+        let Some(transform) = self.transform() else {
+            return self.combine_stored(first_row, coefficients, target);
+        };
+        let stored: Vec<Vec<f64>> =
+            coefficients.iter().map(|own| transform.times(&own[..self.count()])).collect();
+        self.combine_stored(
+            first_row,
+            &stored.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+            target,
+        );
+    }
+
+    /// The same without any transform.
+    pub(super) fn combine_stored(
+        &self,
+        first_row: usize,
+        coefficients: &[&[f64]],
+        target: &mut [f64],
+    ) {
         let Some(mixture) = self.mixture.as_ref().filter(|_| !coefficients.is_empty()) else {
             return combine(&self.dense, first_row, coefficients, target);
         };
         let count = coefficients.len();
-        let stored = mixture.transform.map(|transform| {
-            let given = Matrix::from_fn(self.count(), count, |j, vector| coefficients[vector][j]);
-            Matrix::product(transform.view(), given.view())
-        });
-        let stored = stored.as_ref().map(Matrix::all_padded);
-        let coefficients = stored.as_deref().unwrap_or(coefficients);
         let entry = |j: usize, vector: usize| coefficients[vector][mixture.dense_at[j]];
         let on_dense = Matrix::from_fn(self.dense.len(), count, entry);
         combine(&self.dense, first_row, &on_dense.all_padded(), target);

@@ -14,6 +14,12 @@ impl Columns<'_> {
     /// For each row, bounds on the least and the greatest value of `X moves z` for `z` between 0 and 1.
     pub fn extremes(&self, moves: &Matrix, monitor: &Monitor) -> Result<[Vec<f64>; 2], Stopped> {
         let (mut least, mut greatest) = (vec![0.0; self.length], vec![0.0; self.length]);
+        let stored = self.transform().map(|own| Matrix::product(own.view(), moves.view()));
+        let moves = stored.as_ref().unwrap_or(moves);
+        if let Some(cells) = self.by_cells() {
+            cells.extremes(moves, [&mut least, &mut greatest], monitor)?;
+            return Ok([least, greatest]);
+        }
         let moves = moves.all_padded();
         let rough = self.as_dense().map(|columns| (columns, Moves::new(&moves, columns.len())));
         let rough = rough.filter(|(_, own)| own.errors.iter().sum::<f64>() < TOLERATED_ERROR);
@@ -27,7 +33,7 @@ impl Columns<'_> {
                 continue;
             }
             let products = &mut buffer[..least.len() * moves.len()];
-            self.combine(index * ROWS_AT_ONCE, &moves, products);
+            self.combine_stored(index * ROWS_AT_ONCE, &moves, products);
             vectorised(
                 #[inline(always)]
                 || {

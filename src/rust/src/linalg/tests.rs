@@ -82,9 +82,9 @@ fn sparse_products_are_the_dense_ones() {
             target
         });
         assert_near(&found, &expected);
-        let extremes = mixed.extremes_by_cells(&vectors, monitor).unwrap();
-        assert_eq!(extremes.is_some(), has_cells);
-        for (sums, part) in extremes.iter().flatten().zip([f64::min, f64::max]) {
+        let extremes = mixed.extremes(&vectors, monitor).unwrap();
+        assert_eq!(mixed.by_cells().is_some(), has_cells);
+        for (sums, part) in extremes.iter().zip([f64::min, f64::max]) {
             let height = length - first_row;
             let sum = |i: usize| expected[i..].iter().step_by(height).map(|&x| part(x, 0.0)).sum();
             assert_near(&sums[first_row..], &(0..height).map(sum).collect::<Vec<f64>>());
