@@ -27,8 +27,9 @@ solver_memory <- function(rows, columns, family, solver, threads, dives = TRUE, 
   square <- 8 * min(rows, columns) * columns
   # Least squares works on the design's triangle, once its scaled copy has given that.
   working_rows <- if (distribution$is_least_squares) min(rows, columns) else rows
-  # The directions of the dual bound, a fit's vectors and its factors.
-  each_thread <- 8 * working_rows * (columns + 24) + 4 * square
+  # A fit's vectors and its factors, and the copy that whitens a model of dense columns.
+  copied <- if (is.null(sparsity)) columns else 0
+  each_thread <- 8 * working_rows * (copied + 24) + 4 * square
   if (solver == "conic") {
     # Clarabel's cones and sparse factors, as measured.
     each_thread <- each_thread + working_rows * (3000 * distribution$cones(family) + 220 * columns)

@@ -50,6 +50,15 @@ test_that("the option sets the memory, and the refusal names the cures", {
   expect_input_error(search(), "hglmfss.memory.* must be one number")
 })
 
+test_that("a tall factor design is charged for its entries, and not for its zeros", {
+  rows <- 30000
+  data <- data.frame(a = factor(seq_len(rows) %% 101), b = factor(seq_len(rows) %% 97), y = sin(seq_len(rows)))
+  search <- function(...) hglm_fss(y ~ a + b, data = data, ..., control = hglm_control(threads = 1))
+  withr::local_options(hglmfss.memory = 2.5 * 8 * rows * 197)
+  expect_identical(search()$search$status, "optimal")
+  expect_error(search(contrasts = list(a = "contr.helmert", b = "contr.helmert")), class = "hglmfss_memory")
+})
+
 test_that("R survives a problem that is too large for its address space", {
   skip_on_cran()
   skip_if_not(file.exists("/proc/self/limits"))
