@@ -133,11 +133,11 @@ impl<'a> LocalSearch<'a> {
     /// Takes the turns that it has earned since the last call.
     pub fn catch_up(&mut self, tree: &Tree<'a>, nodes_per_dive: u64) -> Result<(), Stopped> {
         let (nodes, gap) = (tree.solver.monitor.nodes() - self.first_node, gap_in_units(tree));
-        let is_small = small::has_few_columns(&tree.solver.known.root, tree.solver.problem);
-        let gap = if is_small { 0.0 } else { gap };
         if nodes < FEW_NODES && gap < WIDE_GAP {
             return Ok(());
         }
+        let is_small = small::has_few_columns(&tree.solver.known.root, tree.solver.problem);
+        let gap = if is_small { 0.0 } else { gap };
         self.share.earn(nodes as f64 / nodes_per_dive as f64, gap);
         self.take_turns(tree)
     }
