@@ -175,10 +175,10 @@ impl Lift<'_> {
         (constant, pull, bent)
     }
 
-    /// A lower bound on the loss without coefficient `j`, whose value is `beta`, from a gradient
-    /// of at most 1 on it alone.
-    pub fn loss_without(&self, j: usize, beta: f64) -> f64 {
-        let (fit, metric, solved) = (self.fit, self.metric, self.solved.column(j));
+    /// A lower bound on the loss without some coefficients, from a share of one gradient on them.
+    /// `solved` is `(X'WX)⁻¹` times that gradient, and `beta` is its product with the fit.
+    pub fn loss_without(&self, solved: &[f64], beta: f64) -> f64 {
+        let (fit, metric) = (self.fit, self.metric);
         let away = self.data.times(solved);
         let least: Vec<f64> = away.iter().map(|&away| -larger(away, 0.0)).collect();
         let greatest: Vec<f64> = away.iter().map(|&away| larger(-away, 0.0)).collect();

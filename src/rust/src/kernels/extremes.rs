@@ -11,7 +11,6 @@ const UNDERFLOW: f64 = 1e-30;
 
 struct Extremes<'a> {
     columns: &'a [&'a [f64]],
-    first_row: usize,
     moves: &'a Moves,
     least: &'a mut [f64],
     greatest: &'a mut [f64],
@@ -48,7 +47,7 @@ impl WithSimd for Extremes<'_> {
         let mut panel = vec![0.0_f32; height * count];
         let outputs = self.least.chunks_mut(height).zip(self.greatest.chunks_mut(height));
         for (index, (least, greatest)) in outputs.enumerate() {
-            let (from, mut error) = (self.first_row + index * height, [UNDERFLOW; MOST_ROWS]);
+            let (from, mut error) = (index * height, [UNDERFLOW; MOST_ROWS]);
             let sources = self.columns.iter().zip(&self.moves.errors);
             for (rounded, (column, share)) in panel.chunks_exact_mut(height).zip(sources) {
                 let mut last = [0.0; MOST_ROWS];
@@ -90,13 +89,8 @@ impl WithSimd for Extremes<'_> {
     }
 }
 
-/// For each row from `first_row` on, a lower bound on the sum of the negative products of that row
+/// For each row, a lower bound on the sum of the negative products of that row
 /// with `moves`, and an upper bound on that of the positive ones. Overflow leaves one not finite.
-pub fn extremes(
-    columns: &[&[f64]],
-    first_row: usize,
-    moves: &Moves,
-    [least, greatest]: [&mut [f64]; 2],
-) {
-    Arch::new().dispatch(Extremes { columns, first_row, moves, least, greatest });
+pub fn extremes(columns: &[&[f64]], moves: &Moves, [least, greatest]: [&mut [f64]; 2]) {
+    Arch::new().dispatch(Extremes { columns, moves, least, greatest });
 }

@@ -13,7 +13,7 @@ pub use elementary::{exp_parts, ln, ln_1p, log1p_unit};
 pub use extremes::{extremes, Moves};
 pub use sparse::{Entries, RowLists};
 pub use special::{mills_tail, stirling_error};
-pub use vectors::{axpy, dot, rank_one, sum};
+pub use vectors::{add_columns, axpy, dot, rank_one, sum};
 pub use wide::{add_product, wide_axpy, wide_dot, wide_scale, Wide};
 
 /// Columns are padded with zeros to a multiple of this many rows, so that no loop has a tail.

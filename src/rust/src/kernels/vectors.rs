@@ -43,6 +43,29 @@ pub fn axpy(target: &mut [f64], factor: f64, source: &[f64]) {
     );
 }
 
+/// Adds a combination of `columns`, from `first_row` on, to `target`. Four share each pass over it.
+pub fn add_columns(columns: &[&[f64]], first_row: usize, factors: &[f64], target: &mut [f64]) {
+    let rows = first_row..first_row + target.len();
+    let (groups, own) = (columns.chunks_exact(4), factors[..columns.len()].chunks_exact(4));
+    for (column, &factor) in groups.remainder().iter().zip(own.remainder()) {
+        axpy(target, factor, &column[rows.clone()]);
+    }
+    vectorised(
+        #[inline(always)]
+        || {
+            for (group, factors) in groups.zip(own) {
+                let [a, b, c, d] = [0, 1, 2, 3].map(|k| &group[k][rows.clone()]);
+                let [p, q, r, s] = [0, 1, 2, 3].map(|k| factors[k]);
+                for ((sum, (a, b)), (c, d)) in
+                    target.iter_mut().zip(a.iter().zip(b)).zip(c.iter().zip(d))
+                {
+                    *sum += (p * a + q * b) + (r * c + s * d);
+                }
+            }
+        },
+    );
+}
+
 pub fn sum(values: &[f64]) -> f64 {
     vectorised(
         #[inline(always)]

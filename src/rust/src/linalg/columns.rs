@@ -2,7 +2,7 @@
 
 use super::by_cells::ByCells;
 use super::{compress, sparse, Cells, Matrix, SparseColumn, WideGram};
-use crate::kernels::{axpy, combine, dot, PADDING};
+use crate::kernels::{add_columns, combine, dot, PADDING};
 use crate::monitor::{Monitor, Stopped};
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use std::ops::Range;
 const ROWS_AT_ONCE: usize = 4096;
 
 /// Up to this length, a sum of columns stays in cache while each is added to it.
-const CACHED_LENGTH: usize = 1 << 14;
+const CACHED_LENGTH: usize = 1 << 13;
 
 #[derive(Clone, Copy)]
 pub(super) enum Column<'a> {
@@ -78,9 +78,35 @@ impl<'a> Columns<'a> {
         self
     }
 
-    /// The columns, unless some are sparse.
-    pub(super) fn as_dense(&self) -> Option<&[&'a [f64]]> {
-        self.mixture.is_none().then_some(&self.dense)
+    /// The share of the values that are stored.
+    pub(super) fn density(&self) -> f64 {
+        let Some(mixture) = &self.mixture else { return 1.0 };
+        let entries: usize = mixture.sparse.iter().map(|own| own.entries().rows.len()).sum();
+        (self.dense.len() as f64 + entries as f64 / mixture.rows as f64) / self.count() as f64
+    }
+
+    /// Some `rows` of each column. The sparse ones are written out in `buffer`.
+    pub(super) fn block<'b>(
+        &'b self,
+        rows: Range<usize>,
+        buffer: &'b mut Vec<f64>,
+    ) -> Vec<&'b [f64]> {
+        let Some(mixture) = &self.mixture else {
+            return self.dense.iter().map(|column| &column[rows.clone()]).collect();
+        };
+        buffer.resize(rows.len() * mixture.sparse.len(), 0.0);
+        let (mut parts, filled) =
+            (buffer.chunks_mut(rows.len()), mixture.rows.min(rows.end) - rows.start);
+        let part = |column: &Column<'b>| match column {
+            Column::Dense(own) => &own[rows.clone()],
+            Column::Sparse(own) => {
+                let part = parts.next().expect("the buffer has room for each sparse column");
+                own.write(rows.start, &mut part[..filled]);
+                part[filled..].fill(0.0);
+                &*part
+            }
+        };
+        mixture.all.iter().map(part).collect()
     }
 
     pub fn has_sparse(&self) -> bool {
@@ -209,22 +235,30 @@ impl<'a> Columns<'a> {
     /// `X coefficients`.
     pub fn times(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; self.length];
-        if self.length <= CACHED_LENGTH && self.mixture.is_none() {
-            let terms = self.dense.iter().zip(coefficients);
-            terms.for_each(|(column, &value)| axpy(&mut product, value, column));
-        } else if let Some((mixture, cells)) = self.mixture.as_ref().zip(self.by_cells()) {
-            let stored =
-                mixture.transform.map(|transform| transform.times(&coefficients[..self.count()]));
-            let coefficients = stored.as_deref().unwrap_or(coefficients);
-            let terms = self.dense.iter().zip(&mixture.dense_at);
-            terms.for_each(|(column, &j)| axpy(&mut product, coefficients[j], column));
+        let Some(mixture) = &self.mixture else {
+            self.add_dense(coefficients, &mut product);
+            return product;
+        };
+        let stored = mixture.transform.map(|own| own.times(&coefficients[..self.count()]));
+        let coefficients = stored.as_deref().unwrap_or(coefficients);
+        let on_dense: Vec<f64> = mixture.dense_at.iter().map(|&j| coefficients[j]).collect();
+        self.add_dense(&on_dense, &mut product);
+        if let Some(cells) = &mixture.by_cells {
             cells.add_times(coefficients, &mut product);
-        } else {
-            for (index, block) in product.chunks_mut(CACHED_LENGTH).enumerate() {
-                self.combine(index * CACHED_LENGTH, &[coefficients], block);
-            }
+            return product;
+        }
+        for (index, block) in product.chunks_mut(CACHED_LENGTH).enumerate() {
+            let rows = index * CACHED_LENGTH..mixture.rows.min((index + 1) * CACHED_LENGTH);
+            let on_sparse = |_, j: usize| coefficients[mixture.sparse_at[j]];
+            sparse::add_combinations(&mixture.sparse, rows, 1, on_sparse, block);
         }
         product
+    }
+
+    fn add_dense(&self, coefficients: &[f64], product: &mut [f64]) {
+        for (index, block) in product.chunks_mut(CACHED_LENGTH).enumerate() {
+            add_columns(&self.dense, index * CACHED_LENGTH, coefficients, block);
+        }
     }
 
     /// `X' values`.

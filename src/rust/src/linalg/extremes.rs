@@ -10,6 +10,9 @@ const ROWS_AT_ONCE: usize = 256;
 /// Single precision will do if it widens the range of an ordinary row by less than this.
 const TOLERATED_ERROR: f64 = 0.02;
 
+/// Sparse products in double precision are quicker below this share of entries.
+const LEAST_DENSITY: f64 = 0.06;
+
 impl Columns<'_> {
     /// For each row, bounds on the least and the greatest value of `X moves z` for `z` between 0 and 1.
     pub fn extremes(&self, moves: &Matrix, monitor: &Monitor) -> Result<[Vec<f64>; 2], Stopped> {
@@ -21,15 +24,17 @@ impl Columns<'_> {
             return Ok([least, greatest]);
         }
         let moves = moves.all_padded();
-        let rough = self.as_dense().map(|columns| (columns, Moves::new(&moves, columns.len())));
-        let rough = rough.filter(|(_, own)| own.errors.iter().sum::<f64>() < TOLERATED_ERROR);
+        let rough = (self.density() > LEAST_DENSITY).then(|| Moves::new(&moves, self.count()));
+        let rough = rough.filter(|own| own.errors.iter().sum::<f64>() < TOLERATED_ERROR);
+        let mut written = Vec::new();
         let mut buffer =
             Aligned::zeros(if rough.is_some() { 0 } else { ROWS_AT_ONCE * moves.len() });
         let blocks = least.chunks_mut(ROWS_AT_ONCE).zip(greatest.chunks_mut(ROWS_AT_ONCE));
         for (index, (least, greatest)) in blocks.enumerate() {
             monitor.check()?;
-            if let Some((columns, moves)) = &rough {
-                extremes(columns, index * ROWS_AT_ONCE, moves, [least, greatest]);
+            if let Some(moves) = &rough {
+                let rows = index * ROWS_AT_ONCE..index * ROWS_AT_ONCE + least.len();
+                extremes(&self.block(rows, &mut written), moves, [least, greatest]);
                 continue;
             }
             let products = &mut buffer[..least.len() * moves.len()];

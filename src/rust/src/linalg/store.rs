@@ -7,7 +7,7 @@ use super::{Cells, Columns, Matrix, SparseColumn};
 pub const ENTRY_COST: f64 = 4.0;
 
 /// Sparse products are worth starting if they save the cost of this many dense columns.
-const LEAST_SAVING: f64 = 12.0;
+const LEAST_SAVING: f64 = 30.0;
 
 /// Cells are quicker than dense columns from this many sparse ones on.
 const LEAST_FOR_CELLS: usize = 30;

@@ -14,7 +14,7 @@ const TRIALS: f64 = 6.0;
 
 /// Where the quadratic is an estimate: the units that are tried, and how many parameters beyond
 /// pruning their gains still count.
-const ESTIMATE_TRIALS: f64 = 8.0;
+const ESTIMATE_TRIALS: f64 = 12.0;
 const ESTIMATE_MARGIN: f64 = 4.0;
 
 /// The most work for the trials at a node, each of which takes the cube of its size, and the sweeps
@@ -91,7 +91,7 @@ impl Quadratic {
 
     /// Branches on the unit that costs most to drop, for want of a bound to go by.
     fn branch_on_strongest(&self, node: &Node, context: &Context, forced: usize) -> Verdict {
-        let slope = self.slope.unwrap_or_else(|| context.chord(node, forced));
+        let slope = self.learnt.slope.unwrap_or_else(|| context.chord(node, forced));
         branch_on_best(&self.contenders(context, slope, |cost, _| cost), node)
     }
 
@@ -127,23 +127,28 @@ impl Quadratic {
                 return DEPENDENT_SHARE * cost;
             }
             let rises = bound.rises(positions);
-            (rises.dropped + PLAIN_SHARE * cost + ESTIMATED_FLOOR * slope)
+            let unit = context.problem.logic.unit_of[self.span.basis[positions[0]]];
+            (rises.dropped + self.surprise(unit) + PLAIN_SHARE * cost + ESTIMATED_FLOOR * slope)
                 * (rises.kept / slope + ESTIMATED_FLOOR)
         });
         for contender in &mut contenders {
             contender.score *=
-                self.pseudo_costs.get(contender.unit).map_or(1.0, |&score| f64::from(score));
+                self.learnt.pseudo_costs.get(contender.unit).map_or(1.0, |&score| f64::from(score));
         }
         contenders
+    }
+
+    fn surprise(&self, unit: usize) -> f64 {
+        self.learnt.surprises.get(unit).map_or(0.0, |&own| f64::from(own))
     }
 
     /// Keeps the best of the `contenders` for trials: the number `wanted`, or all at first.
     fn shortlist(&mut self, contenders: &mut Vec<Contender>, wanted: f64, node: &Node) {
         contenders.sort_unstable_by(|a, b| b.score.total_cmp(&a.score));
-        let wanted = if self.pseudo_costs.is_empty() { f64::INFINITY } else { wanted };
+        let wanted = if self.learnt.pseudo_costs.is_empty() { f64::INFINITY } else { wanted };
         let affordable = TRIAL_WORK / (self.plain.size() as f64).powi(3);
         contenders.truncate(wanted.min(affordable).max(1.0) as usize);
-        self.pseudo_costs.resize(node.choices.len(), f32::MAX);
+        self.learnt.pseudo_costs.resize(node.choices.len(), f32::MAX);
     }
 
     /// Scores a contender by strong branching, for a bound with the given `slack` and `slope`.
@@ -155,15 +160,16 @@ impl Quadratic {
         node: &Node,
         context: &Context,
     ) -> [bool; 2] {
-        let mut pseudo_costs = std::mem::take(&mut self.pseudo_costs);
+        let mut pseudo_costs = std::mem::take(&mut self.learnt.pseudo_costs);
         let [kept, dropped] = [Choice::In, Choice::Out].map(|choice| {
             self.strong_branch(node, context, contender.unit, choice).unwrap_or(slack)
         });
         let gain = |left: f64| ((slack - left) / slope).max(0.0) + TRIED_FLOOR;
+        let expected = (dropped - self.surprise(contender.unit)).max(dropped.min(0.0));
         (contender.score, contender.in_first) =
-            (gain(kept).powf(KEPT_POWER) * gain(dropped), kept > dropped);
+            (gain(kept).powf(KEPT_POWER) * gain(expected), kept > expected);
         pseudo_costs[contender.unit] = contender.score as f32;
-        self.pseudo_costs = pseudo_costs;
+        self.learnt.pseudo_costs = pseudo_costs;
         [kept < 0.0, dropped < 0.0]
     }
 

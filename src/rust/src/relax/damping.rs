@@ -12,9 +12,6 @@ const HARMLESS_RATIO: f64 = 0.8;
 /// A row that would ask for many times its room is meant to use this share of it.
 const TARGET_RATIO: f64 = 0.95;
 
-/// How early a weight starts to fall, since a row's divergence grows faster than a parabola.
-const ONSET: f64 = 0.5;
-
 /// What each row's weight is divided by. It is empty if that is 1.
 #[derive(Clone, Default)]
 pub struct Damping(Arc<[f64]>);
@@ -30,8 +27,7 @@ impl Damping {
     pub fn adapt(&mut self, ratios: &[f64]) {
         let mut own = ratios.to_vec();
         own.iter_mut().zip(self.0.iter()).for_each(|(ratio, divisor)| *ratio *= divisor);
-        let (onset, curve) = (ONSET, TARGET_RATIO.powi(-2));
-        let divisor = |ratio: f64| (1.0 + ratio * (onset + curve * ratio)).sqrt();
+        let divisor = |ratio: f64| (1.0 + (ratio / TARGET_RATIO).powi(2)).sqrt();
         self.0 = match own.iter().all(|&ratio| ratio <= HARMLESS_RATIO) {
             true => Arc::default(),
             false => own.into_iter().map(divisor).collect(),

@@ -15,40 +15,45 @@ use super::probing::Probe;
 use super::quadratic::Quadratic;
 use super::tableau::Tableau;
 use super::{Context, Verdict};
+use crate::family::Likelihood;
 use crate::fit::{Fit, Lift};
-use crate::kernels::axpy;
-use crate::linalg::{Cholesky, Columns, Factor, Matrix};
-use crate::model::{Choice, Node};
+use crate::kernels::{axpy, dot};
+use crate::linalg::{Columns, Matrix};
+use crate::model::Node;
 use crate::monitor::Stopped;
 
 /// The estimate ascends until it is this many parameters beyond pruning, as its proof will be weaker.
-const SPARE_BOUND: f64 = 2.0;
+const SPARE_BOUND: f64 = 1.5;
 
 /// The rows are read only if the estimate is within this many parameters of pruning.
 const HOPEFUL_SLACK: f64 = 1.5;
 
-/// The proven quadratic is flatter than the fit's, and needs only this share of its multipliers.
-const MULTIPLIER_SHARE: f64 = 0.9;
+/// A multiplier's limit is its estimate times this, and times a power of the share of its
+/// coefficient's precision that the lighter weights leave.
+const HEADROOM: f64 = 1.12;
+const PRECISION_POWER: f64 = 0.35;
 
 /// The weights are adapted and tried again, up to this often, while the rows have room for less
 /// than this share of the multipliers.
 const MOST_TRIES: usize = 3;
 const TOLERATED_SHRINK: f64 = 0.9;
 
-/// A unit is tried alone if the quadratic says that dropping it costs this many times the slack.
-const STRONG_UNIT: f64 = 1.3;
+/// The surprises are sampled where the estimate is this many parameters short of pruning: if the
+/// node has none yet, and if it has an ancestor's.
+const SAMPLING_SLACKS: [f64; 2] = [0.5, 2.0];
 
 pub struct DualBound<'a> {
-    data: Columns<'a>,
-    fit: &'a Fit,
+    pub(super) data: Columns<'a>,
+    pub(super) likelihood: &'a Likelihood,
+    pub(super) fit: &'a Fit,
     /// The free coefficients after the fit's step.
     beta: Vec<f64>,
     /// The gradient of each free coefficient in the model's coordinates, and the inverse Hessian
     /// times that.
-    gradients: Matrix,
-    solved: Matrix,
-    context: &'a Context<'a>,
-    forced: usize,
+    pub(super) gradients: Matrix,
+    pub(super) solved: Matrix,
+    pub(super) context: &'a Context<'a>,
+    pub(super) forced: usize,
 }
 
 impl<'a> DualBound<'a> {
@@ -63,7 +68,16 @@ impl<'a> DualBound<'a> {
         let solved = fitted.fit.metric.hessian.solve_matrix(gradients.clone());
         let beta = columns.iter().map(|&column| fitted.solution[column]).collect();
         let data = fitted.model.data(&context.problem.design);
-        Self { data, fit: &fitted.fit, beta, gradients, solved, context, forced }
+        Self {
+            data,
+            likelihood: &fitted.model.likelihood,
+            fit: &fitted.fit,
+            beta,
+            gradients,
+            solved,
+            context,
+            forced,
+        }
     }
 
     /// The fit's quadratic model in those coefficients.
@@ -72,7 +86,7 @@ impl<'a> DualBound<'a> {
         Tableau::new(self.fit.bound, &self.beta, |i, j| inverse[(i.max(j), i.min(j))])
     }
 
-    fn lift<'b>(&'b self, solved: &'b Matrix) -> Lift<'b> {
+    pub(super) fn lift<'b>(&'b self, solved: &'b Matrix) -> Lift<'b> {
         let (fit, monitor) = (self.fit, self.context.evaluator.monitor);
         Lift { fit, metric: &fit.metric, data: &self.data, solved, monitor }
     }
@@ -85,39 +99,11 @@ impl<'a> DualBound<'a> {
         }
     }
 
-    /// Forces in the units without which the loss is proven too large. Returns whether it did.
-    fn force_strong_units(&self, quadratic: &Quadratic, node: &mut Node) -> Result<bool, Stopped> {
-        let (plain, ceiling) = (&quadratic.plain, self.context.ceiling(node, self.forced, 0.0));
-        let point = self.gradients.transposed_times(&self.fit.point);
-        let (mut units, mut directions) = (Vec::new(), Vec::new());
-        quadratic.span.each_clean_unit(self.context.problem, |unit, positions| {
-            if plain.drop_cost(positions) <= STRONG_UNIT * (ceiling - plain.value) {
-                return;
-            }
-            let block = Matrix::from_fn(positions.len(), positions.len(), |a, b| {
-                plain.column(positions[a])[positions[b]]
-            });
-            let Some(block) = Cholesky::new(block) else { return };
-            let multipliers =
-                block.solve(&positions.iter().map(|&j| plain.beta()[j]).collect::<Vec<_>>());
-            let (mut direction, mut beta) = (vec![0.0; self.solved.rows()], 0.0);
-            for (&j, multiplier) in positions.iter().zip(multipliers) {
-                axpy(&mut direction, multiplier, self.solved.column(j));
-                beta += multiplier * point[j];
-            }
-            units.push((unit, beta));
-            directions.push(direction);
-        });
-        let solved = Matrix::from_fn(self.solved.rows(), units.len(), |i, j| directions[j][i]);
-        let mut changed = false;
-        for (index, (unit, beta)) in units.into_iter().enumerate() {
-            self.context.evaluator.monitor.check()?;
-            if self.lift(&solved).loss_without(index, beta) > ceiling {
-                node.choices[unit] = Choice::In;
-                changed = true;
-            }
-        }
-        Ok(changed)
+    /// What each multiplier is scaled by, given what is `solved` under lighter weights.
+    fn scales_under(&self, solved: &Matrix) -> Vec<f64> {
+        let variance = |own: &Matrix, j: usize| dot(self.gradients.column(j), own.column(j));
+        let share = |j: usize| (variance(&self.solved, j) / variance(solved, j)).max(0.0);
+        (0..solved.columns()).map(|j| share(j).powf(PRECISION_POWER)).collect()
     }
 
     /// The `estimate` of the perspective bound, on a quadratic that is proven to lie below the loss.
@@ -126,10 +112,8 @@ impl<'a> DualBound<'a> {
         estimate: &Perspective,
         damping: &mut Damping,
     ) -> Result<Option<Perspective>, Stopped> {
-        let scaled = |values: Vec<f64>| values.iter().map(|x| MULTIPLIER_SHARE * x).collect();
-        let [limits, centre]: [Vec<f64>; 2] =
-            [estimate.multipliers(), estimate.gradient()].map(scaled);
-        if limits.iter().all(|&limit| limit == 0.0) {
+        let (multipliers, gradient) = (estimate.multipliers(), estimate.gradient());
+        if multipliers.iter().all(|&multiplier| multiplier == 0.0) {
             return Ok(None);
         }
         let (own, monitor) = (&self.fit.metric, self.context.evaluator.monitor);
@@ -143,15 +127,20 @@ impl<'a> DualBound<'a> {
                 Some((solved, metric)) => Lift { metric, ..self.lift(solved) },
                 None => self.lift(&self.solved),
             };
-            let reach = lift.reach(&limits)?;
+            let scales = self.scales_under(lift.solved);
+            let scaled = |values: &[f64], factor: f64| -> Vec<f64> {
+                values.iter().zip(&scales).map(|(value, scale)| factor * scale * value).collect()
+            };
+            let reach = lift.reach(&scaled(&multipliers, HEADROOM))?;
             damping.adapt(&reach.ratios);
             if tries == MOST_TRIES || reach.shrink >= TOLERATED_SHRINK {
-                let Some(minorant) = lift.minorant(&reach, &centre)? else { break };
+                let Some(minorant) = lift.minorant(&reach, &scaled(&gradient, 1.0))? else { break };
                 let mut beta = self.gradients.transposed_times(&self.fit.point);
                 axpy(&mut beta, 1.0, &minorant.beta_shift);
                 let covariance = |i: usize, j: usize| minorant.covariance[(i.max(j), i.min(j))];
                 let tableau = Tableau::new(minorant.loss, &beta, covariance);
-                return Ok(Some(estimate.boxed(tableau, MULTIPLIER_SHARE * reach.shrink)));
+                let limits = scaled(&multipliers, HEADROOM * reach.shrink);
+                return Ok(Some(estimate.boxed(tableau, &limits)));
             }
         }
         *damping = Damping::default();
@@ -170,15 +159,20 @@ impl<'a> DualBound<'a> {
         if self.force_strong_units(quadratic, node)? {
             return Ok(Some(Verdict::Tightened));
         }
-        let mut estimate =
-            quadratic.start_perspective(node, context, forced, |target, source, factor| {
-                self.mix(target, source, factor)
-            });
+        // The surprises need the coordinates as they are, so the changes wait.
+        let mut mixes = Vec::new();
+        let mut estimate = quadratic
+            .start_perspective(node, context, forced, |a, b, factor| mixes.push((a, b, factor)));
         let wider = context.widened(SPARE_BOUND * estimate.slope());
         estimate.ascend(&mut node.clone(), &wider, forced, 0);
-        quadratic.slope = Some(estimate.slope());
+        quadratic.learnt.slope = Some(estimate.slope());
         let slack = context.ceiling(node, forced, estimate.slope()) - estimate.value();
+        let due = SAMPLING_SLACKS[usize::from(!quadratic.learnt.surprises.is_empty())];
+        if slack > due * estimate.slope() {
+            quadratic.learnt.surprises = self.surprises(quadratic, node, estimate.slope())?;
+        }
         if slack < HOPEFUL_SLACK * estimate.slope() {
+            mixes.into_iter().for_each(|(target, source, factor)| self.mix(target, source, factor));
             if let Some(bound) = self.proven_perspective(&estimate, damping)? {
                 let probe = Probe { node: node.clone(), span: quadratic.span.clone(), bound };
                 let Some(left) = probe.tighten(context) else { return Ok(Some(Verdict::Pruned)) };
@@ -194,11 +188,12 @@ impl<'a> DualBound<'a> {
 
 #[cfg(test)]
 mod tests {
+    use super::super::quadratic::Learnt;
     use super::super::span::Span;
     use super::super::testing::{on_random_nodes, Case, KNOWN_SHAPE};
     use super::*;
     use crate::fit::{Goal, Submodel};
-    use crate::model::Rank;
+    use crate::model::{Choice, Rank};
 
     fn assert_valid(case: &Case) -> bool {
         let (context, mut node) = (&case.context, case.node.clone());
@@ -210,13 +205,7 @@ mod tests {
             Submodel::new(problem, columns, &[], Rank::Exact, context.evaluator.monitor).unwrap();
         let fitted = Fitted::new(model, None, Goal::EXACT, &node, context).unwrap();
         let mut dual = DualBound::new(&fitted, &span.basis, context, forced);
-        let quadratic = Quadratic {
-            plain: dual.estimate(),
-            span,
-            perspective: None,
-            slope: None,
-            pseudo_costs: Vec::new(),
-        };
+        let quadratic = Quadratic::new(span, dual.estimate(), Learnt::default());
         let mut fixed = node.clone();
         dual.force_strong_units(&quadratic, &mut fixed).unwrap();
         case.assert_keeps(Some(&fixed));

@@ -4,7 +4,7 @@
 //! loss  >=  loss of the node's largest model - its rounding error.
 //! ```
 
-use super::quadratic::Quadratic;
+use super::quadratic::{Learnt, Quadratic};
 use super::small::before_branching;
 use super::span::Span;
 use super::tableau::Tableau;
@@ -34,7 +34,7 @@ pub(super) fn factorise(node: &Node, context: &Context) -> Result<Quadratic, Sto
         (is_useful || problem.criterion.is_perfect(factors.loss + error)).then_some((span, plain))
     });
     let (span, plain) = in_doubles.map_or_else(|| factorise_precisely(node, context), Ok)?;
-    Ok(Quadratic { span, plain, perspective: None, slope: None, pseudo_costs: Vec::new() })
+    Ok(Quadratic::new(span, plain, Learnt::default()))
 }
 
 fn factorise_precisely(node: &Node, context: &Context) -> Result<(Span, Tableau), Stopped> {

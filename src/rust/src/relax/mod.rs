@@ -10,6 +10,7 @@ mod context;
 mod coordinates;
 mod damping;
 mod dependencies;
+mod drops;
 mod dual;
 mod fitted;
 mod knots;

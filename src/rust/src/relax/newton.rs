@@ -11,7 +11,7 @@ use super::conflicts::branch_on_conflict;
 use super::damping::Damping;
 use super::dual::DualBound;
 use super::fitted::Fitted;
-use super::quadratic::Quadratic;
+use super::quadratic::{Learnt, Quadratic};
 use super::span::{Span, Step};
 use super::{Context, Relaxation, Verdict};
 use crate::family::Likelihood;
@@ -34,10 +34,7 @@ pub struct State {
     fitted: Option<Arc<Fitted>>,
     /// Whether the fit is this node's, and not just a start for it.
     is_current: bool,
-    /// What [`Quadratic`] learnt at the parent.
-    slope: Option<f64>,
-    pseudo_costs: Vec<f32>,
-    /// What [`DualBound`] learnt there.
+    learnt: Learnt,
     damping: Damping,
 }
 
@@ -101,8 +98,7 @@ impl Relaxation for Newton {
                 likelihood: problem.likelihood(node.knot),
                 fitted: None,
                 is_current: false,
-                slope: None,
-                pseudo_costs: Vec::new(),
+                learnt: Learnt::default(),
                 damping: Damping::default(),
             }),
         };
@@ -122,7 +118,7 @@ impl Relaxation for Newton {
                 Err(NoFit::Unstable) => {}
             }
         }
-        let State { span, fitted: Some(fitted), slope, pseudo_costs, damping, .. } = state else {
+        let State { span, fitted: Some(fitted), learnt, damping, .. } = state else {
             return Ok(Context::branch_on_first(node));
         };
         if !context.narrow(node, |_| fitted.fit.bound) {
@@ -140,13 +136,7 @@ impl Relaxation for Newton {
             return Ok(Context::branch_on_first(node));
         }
         let dual = DualBound::new(fitted, &span.basis, context, forced);
-        let mut quadratic = Quadratic {
-            span: span.clone(),
-            plain: dual.estimate(),
-            perspective: None,
-            slope: *slope,
-            pseudo_costs: std::mem::take(pseudo_costs),
-        };
+        let mut quadratic = Quadratic::new(span.clone(), dual.estimate(), std::mem::take(learnt));
         let has_bounds = fitted.fit.metric.has_dual && context.limits[node.sizes.0].is_finite();
         let decided = match (has_bounds, problem.is_quadratic()) {
             (true, true) => quadratic.tighten(node, context, forced),
@@ -157,7 +147,7 @@ impl Relaxation for Newton {
             true => quadratic.branch_by_gain(node, context, forced),
             false => quadratic.branch_by_estimate(node, context, forced),
         });
-        (*slope, *pseudo_costs) = (quadratic.slope, quadratic.pseudo_costs);
+        *learnt = quadratic.learnt;
         Ok(verdict)
     }
 

@@ -75,17 +75,13 @@ impl Perspective {
         Self { tableau, charges, slope, is_new: true }
     }
 
-    /// The same prices on another quadratic, which is a bound only for multipliers within
-    /// `shrink` times the present ones.
-    pub fn boxed(&self, tableau: Tableau, shrink: f64) -> Self {
-        let confine = |charge: &Charge| Charge {
-            multiplier: 0.0,
-            share: charge.share,
-            limit: shrink * charge.multiplier,
-        };
+    /// The same prices on another quadratic, which is a bound only for multipliers within `limits`.
+    pub fn boxed(&self, tableau: Tableau, limits: &[f64]) -> Self {
+        let confine =
+            |(charge, &limit): (&Charge, &f64)| Charge { multiplier: 0.0, limit, ..*charge };
         Self {
             tableau,
-            charges: self.charges.iter().map(confine).collect(),
+            charges: self.charges.iter().zip(limits).map(confine).collect(),
             slope: self.slope,
             is_new: true,
         }

@@ -12,7 +12,7 @@ use super::{Context, Verdict};
 use crate::model::{Choice, Node};
 
 /// The most nodes to spend before the rows are read again.
-const BUDGET: usize = 200;
+const BUDGET: usize = 500;
 
 /// The sweeps of ascent at each of them.
 const SWEEPS: usize = 2;

@@ -15,18 +15,30 @@ const LEAST_SLOPE: f64 = 1e-3;
 /// The sweeps of ascent at a node.
 const SWEEPS: usize = 3;
 
+/// What steers the search below a node, and outlasts its quadratic.
+#[derive(Clone, Default)]
+pub struct Learnt {
+    /// The price of a parameter that last suited the bound.
+    pub slope: Option<f64>,
+    /// For each unit, its score when strong branching last tried it. Empty before any trial.
+    pub pseudo_costs: Vec<f32>,
+    /// For each unit, about how much an estimated quadratic understates the cost of dropping it.
+    pub surprises: Vec<f32>,
+}
+
 #[derive(Clone)]
 pub struct Quadratic {
     pub span: Span,
     pub plain: Tableau,
     pub perspective: Option<Perspective>,
-    /// The price of a parameter that last suited the bound.
-    pub slope: Option<f64>,
-    /// For each unit, its score when strong branching last tried it. Empty before any trial.
-    pub pseudo_costs: Vec<f32>,
+    pub learnt: Learnt,
 }
 
 impl Quadratic {
+    pub fn new(span: Span, plain: Tableau, learnt: Learnt) -> Self {
+        Self { span, plain, perspective: None, learnt }
+    }
+
     pub fn bytes(&self) -> usize {
         self.span.bytes() + 2 * self.plain.bytes()
     }
@@ -59,7 +71,7 @@ impl Quadratic {
         if problem.logic.is_capped && room < plain.size() {
             let mut costs: Vec<f64> = (0..plain.size()).map(|j| plain.drop_cost(&[j])).collect();
             slope =
-                slope.max(self.slope.unwrap_or_else(|| {
+                slope.max(self.learnt.slope.unwrap_or_else(|| {
                     *costs.select_nth_unstable_by(room, |a, b| b.total_cmp(a)).1
                 }));
         }
@@ -93,7 +105,7 @@ impl Quadratic {
             .take()
             .unwrap_or_else(|| self.start_perspective(node, context, forced, |_, _, _| {}));
         let slack = perspective.ascend(node, context, forced, sweeps);
-        self.slope = Some(perspective.slope());
+        self.learnt.slope = Some(perspective.slope());
         self.perspective = Some(perspective);
         slack
     }
