@@ -40,7 +40,7 @@ const PARTS: [f64; 3] = [1.0, 1.0, 0.5];
 const URGENCY: f64 = 2.0;
 
 /// It waits for this many nodes, within which many searches end, unless the gap is worth the next
-/// many units.
+/// many units. Under a limit on the size it does not wait, as nodes are long and climbs are short.
 const FEW_NODES: u64 = 8;
 const WIDE_GAP: f64 = 20.0;
 
@@ -133,7 +133,7 @@ impl<'a> LocalSearch<'a> {
     /// Takes the turns that it has earned since the last call.
     pub fn catch_up(&mut self, tree: &Tree<'a>, nodes_per_dive: u64) -> Result<(), Stopped> {
         let (nodes, gap) = (tree.solver.monitor.nodes() - self.first_node, gap_in_units(tree));
-        if nodes < FEW_NODES && gap < WIDE_GAP {
+        if nodes < FEW_NODES && gap < WIDE_GAP && !tree.solver.problem.logic.is_capped {
             return Ok(());
         }
         let is_small = small::has_few_columns(&tree.solver.known.root, tree.solver.problem);
@@ -263,7 +263,9 @@ fn gap_in_units(tree: &Tree) -> f64 {
         _ => 2.0,
     };
     let width = problem.design.columns() as f64 / problem.logic.units.len() as f64;
-    latest.map_or(0.0, |own| own.objective - own.bound) / (price * width)
+    let parameters = latest.map_or(0.0, |own| own.objective - own.bound) / price;
+    // Under a limit on the size the gap stays vast until the end, however near that is.
+    parameters.min(problem.logic.max_width as f64) / width
 }
 
 /// The coefficients of the model that has only the units that are in all, or else zeros.

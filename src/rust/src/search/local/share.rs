@@ -9,7 +9,7 @@ const SHARES: [f64; 2] = [0.08, 0.5];
 /// The share is the gap, counted in units, divided by this. It is less in proportion during
 /// the next many seconds, when most searches that end at all are about to.
 const HOPELESS_GAP: f64 = 35.0;
-const FIRST_SECONDS: f64 = 1.0;
+const FIRST_SECONDS: f64 = 2.0;
 
 /// It fades to this part of itself at most.
 const FADED: f64 = 0.125;
