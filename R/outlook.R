@@ -1,19 +1,25 @@
 # What a search's trace says of its best model and of the time that a proof would take.
 #
 # Count the gap in terms, at the criterion's price for one of the mean width. It then narrows by
-# about the same amount each time that the seconds are multiplied, and a search ends with a few left.
+# about the same amount each time that the seconds are multiplied. The lowest bound lags behind the
+# rest of the tree, so a search ends before the gap has closed.
 
-# The terms by which the gap narrows while the seconds grow by a factor of e. The pace is
-# measured since they were smaller by `outlook_window`, and kept in this range, as the bound moves by jumps.
-outlook_paces <- c(1, 3)
+# The pace is the terms by which the gap narrows while the seconds grow by a factor of e. It is
+# measured since they were smaller by this factor, and has a floor, as the bound moves by jumps.
 outlook_window <- 4
+outlook_least_pace <- 1
 
-# The gap at which a search is about to end, in terms.
+# Some searches end with about this many terms left, and others with this share of their first gap.
+# The outlook takes the geometric mean of the two distances, the second at least a share of the first.
 outlook_last_gap <- 5
+outlook_last_share <- 0.65
+outlook_least_share <- 0.15
 
-# The seconds before which nothing is said, and the most that are called minutes and hours.
-outlook_first_seconds <- 1
+# The most seconds that are called minutes and hours.
 outlook_limits <- c(minutes = 3600, hours = 3 * 86400)
+
+# The seconds before which each is not said. A bound often stands still at first.
+outlook_first_seconds <- c(minutes = 1, hours = 5, "out of reach" = 10)
 
 # Under a limit on the size the bound stands still, and the search can end at any time unless it
 # has more models than this.
@@ -38,18 +44,22 @@ outlook_of <- function(trace, scale) {
   seconds <- trace[, "seconds"]
   latest <- max(seconds, 0)
   bound_at <- function(time) max(trace[seconds <= time, "bound"], -Inf)
-  gap <- (min(trace[, "objective"], Inf) - bound_at(latest)) / scale$price
+  gap_at <- function(time) (min(trace[, "objective"], Inf) - bound_at(time)) / scale$price
   # The first bound, which the first node raises at once, says nothing of the pace.
-  since <- max(latest / outlook_window, min(seconds[trace[, "nodes"] > 0], Inf))
-  if (latest < outlook_first_seconds || since >= latest || !isTRUE(gap > 0 && gap < Inf)) {
+  first <- min(seconds[trace[, "nodes"] > 0], Inf)
+  since <- max(latest / outlook_window, first)
+  gap <- gap_at(latest)
+  if (since >= latest || !isTRUE(gap > 0 && gap_at(first) < Inf)) {
     return(NA_character_)
   }
-  pace <- (bound_at(latest) - bound_at(since)) / scale$price / log(latest / since)
-  pace <- min(max(pace, outlook_paces[[1L]]), outlook_paces[[2L]])
+  pace <- max((gap_at(since) - gap) / log(latest / since), outlook_least_pace)
+  far <- max(gap - outlook_last_gap, 0)
+  near <- min(max(gap - outlook_last_share * gap_at(first), outlook_least_share * far), far)
   # However small the gap, a search that has run long is not about to end.
-  left <- latest * max(expm1((gap - outlook_last_gap) / pace), 1)
+  left <- latest * max(expm1(sqrt(far * near) / pace), 1)
   outlook <- c(names(outlook_limits)[left <= outlook_limits], "out of reach")[[1L]]
-  if (scale$is_capped && outlook != "minutes") NA_character_ else outlook
+  is_unclear <- latest < outlook_first_seconds[[outlook]] || scale$is_capped && outlook != "minutes"
+  if (is_unclear) NA_character_ else outlook
 }
 
 # The seconds after which the best model was found, or NA.

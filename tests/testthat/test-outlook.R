@@ -12,16 +12,17 @@ scale_for <- function(ic = "AIC", constraints = list(), columns = 60) {
 
 test_that("the outlook follows the gap, its pace and the price of a parameter", {
   expect_identical(outlook_of(made_up_trace(12, 2), scale_for()), "minutes")
-  expect_identical(outlook_of(made_up_trace(26, 2), scale_for()), "hours")
-  expect_identical(outlook_of(made_up_trace(26, 6), scale_for()), "minutes")
-  expect_identical(outlook_of(made_up_trace(60, 2), scale_for()), "out of reach")
-  expect_identical(outlook_of(made_up_trace(60, 2), scale_for("BIC")), "minutes")
-  expect_identical(last_improvement(made_up_trace(60, 2)), 2.5)
+  expect_identical(outlook_of(made_up_trace(40, 2), scale_for()), "hours")
+  expect_identical(outlook_of(made_up_trace(40, 6), scale_for()), "minutes")
+  expect_identical(outlook_of(made_up_trace(70, 2), scale_for()), "out of reach")
+  expect_identical(outlook_of(made_up_trace(70, 2), scale_for("BIC")), "minutes")
+  expect_identical(last_improvement(made_up_trace(70, 2)), 2.5)
 })
 
 test_that("there is no outlook where the trace does not tell", {
   hopeless <- made_up_trace(300, 0)
   expect_identical(outlook_of(hopeless[1L, , drop = FALSE], scale_for()), NA_character_)
+  expect_identical(outlook_of(hopeless[1:4, ], scale_for()), NA_character_)
   expect_identical(outlook_of(hopeless[0L, ], scale_for()), NA_character_)
   expect_identical(outlook_of(made_up_trace(Inf, 0), scale_for()), NA_character_)
   expect_identical(outlook_of(hopeless, scale_for(constraints = k_max(4))), NA_character_)

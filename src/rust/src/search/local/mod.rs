@@ -30,7 +30,7 @@ use std::time::Instant;
 /// Two climbs are under way at a time. Each has the sides of its first starts, then of the others.
 const SIDES: [[&[Side]; 2]; 2] = [
     [&[Side::Largest], &[Side::Anywhere]],
-    [&[Side::Best, Side::Smallest], &[Side::Kicked, Side::Widened]],
+    [&[Side::Smallest, Side::Best], &[Side::Kicked, Side::Widened]],
 ];
 
 /// The parts of the time for each climb, and for neighbourhoods.
