@@ -18,8 +18,9 @@ outlook_least_share <- 0.15
 # The most seconds that are called minutes and hours.
 outlook_limits <- c(minutes = 3600, hours = 3 * 86400)
 
-# The seconds before which each is not said. A bound often stands still at first.
+# The seconds and the nodes before which each is not said. A bound often stands still at first.
 outlook_first_seconds <- c(minutes = 1, hours = 5, "out of reach" = 10)
+outlook_first_nodes <- c(minutes = 0, hours = 100, "out of reach" = 250)
 
 # Under a limit on the size the bound stands still, and the search can end at any time unless it
 # has more models than this.
@@ -58,8 +59,8 @@ outlook_of <- function(trace, scale) {
   # However small the gap, a search that has run long is not about to end.
   left <- latest * max(expm1(sqrt(far * near) / pace), 1)
   outlook <- c(names(outlook_limits)[left <= outlook_limits], "out of reach")[[1L]]
-  is_unclear <- latest < outlook_first_seconds[[outlook]] || scale$is_capped && outlook != "minutes"
-  if (is_unclear) NA_character_ else outlook
+  is_early <- latest < outlook_first_seconds[[outlook]] || max(trace[, "nodes"]) < outlook_first_nodes[[outlook]]
+  if (is_early || scale$is_capped && outlook != "minutes") NA_character_ else outlook
 }
 
 # The seconds after which the best model was found, or NA.

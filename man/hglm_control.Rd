@@ -49,8 +49,8 @@ Limits and resources of a search
 
 The line of progress, and a fit that was stopped, say how far off a proof looks: minutes (up to
 an hour), hours (up to three days), or out of reach. This is a rough guess from the gap and the
-pace at which it has narrowed, and can be wrong by a class. There is none in the first second,
-and often none under \code{\link[=k_max]{k_max()}}, where the gap says little.
+pace at which it has narrowed, and can be wrong by a class. "Out of reach" is not said in the
+first ten seconds, and there is often no outlook under \code{\link[=k_max]{k_max()}}, where the gap says little.
 
 The best model is usually found long before it is proven. While the gap is wide, up to half of
 the time goes to looking for a better one. That share is measured by the clock, so the count of

@@ -44,6 +44,10 @@ const URGENCY: f64 = 2.0;
 const FEW_NODES: u64 = 8;
 const WIDE_GAP: f64 = 20.0;
 
+/// Under a limit on the size, a gap counts for no more units than the limit has, or than these
+/// where the quadratic of the first walk can mislead.
+const CAPPED_GAP: f64 = 24.0;
+
 /// With every row separated, a gap of this many units is hopeless among twice as many.
 const SEPARATED_GAP: f64 = 12.0;
 
@@ -265,7 +269,8 @@ fn gap_in_units(tree: &Tree) -> f64 {
     let width = problem.design.columns() as f64 / problem.logic.units.len() as f64;
     let parameters = latest.map_or(0.0, |own| own.objective - own.bound) / price;
     // Under a limit on the size the gap stays vast until the end, however near that is.
-    parameters.min(problem.logic.max_width as f64) / width
+    let least_limit = if problem.is_quadratic() { 0.0 } else { CAPPED_GAP };
+    (parameters / width).min((problem.logic.max_width as f64 / width).max(least_limit))
 }
 
 /// The coefficients of the model that has only the units that are in all, or else zeros.
