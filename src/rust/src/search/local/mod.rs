@@ -141,7 +141,7 @@ impl<'a> LocalSearch<'a> {
             return Ok(());
         }
         let is_small = small::has_few_columns(&tree.solver.known.root, tree.solver.problem);
-        let gap = if is_small { 0.0 } else { gap };
+        let gap = if is_small && tree.solver.problem.is_quadratic() { 0.0 } else { gap };
         self.share.earn(nodes as f64 / nodes_per_dive as f64, gap);
         self.take_turns(tree)
     }
