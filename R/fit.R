@@ -35,7 +35,7 @@ new_fit <- function(problem, numbers, selection, models, search, control) {
     format_version = format_version
   )
   fit <- c(numbers, statement, selection, record)
-  model_class <- c(if (!is.null(fit[["theta"]])) "negbin", "glm", "lm")
+  model_class <- c(if (!is.null(fit[["theta"]])) "negbin", "glm", "lm", if (!is.null(fit$deferred_columns)) "hglmfss_tall")
   class(fit) <- c(if (is.null(problem$settings$scaler)) "hglm_fss", "hglm_fit", model_class)
   fit
 }

@@ -63,8 +63,8 @@ row_parts <- function(problem, eta) {
   )
 }
 
-# The rank, the unscaled covariance, the separation, and for a fit without restrictions, glm()'s `qr`,
-# unless that would be too tall.
+# The rank, the unscaled covariance, the separation, and for a fit without restrictions, glm()'s `qr`.
+# If that would be too tall, only its columns are noted.
 information_parts <- function(problem, estimate, by_row) {
   x <- problem$x
   columns <- estimate$columns
@@ -101,13 +101,16 @@ information_parts <- function(problem, estimate, by_row) {
     parts$cov.unscaled[is_divergent, ] <- parts$cov.unscaled[, is_divergent] <- NA
     parts$rank <- length(taken)
   }
-  if (is_plain && !is_tall) {
-    pivot <- c(columns[qr$kept], which(tabulate(columns[qr$kept], ncol(x)) == 0L))
-    parts$qr <- list(qr = qr$qr, rank = rank, qraux = qr$qraux, pivot = pivot, tol = 1e-11)
-    class(parts$qr) <- "qr"
-    parts$effects <- qr$effects
-  }
+  if (is_plain) parts <- c(parts, if (is_tall) list(deferred_columns = columns) else qr_parts(qr, columns, ncol(x)))
   parts
+}
+
+# glm()'s `qr` and `effects`, from a factorisation of some `columns` of a matrix with `count` in all.
+qr_parts <- function(qr, columns, count) {
+  pivot <- c(columns[qr$kept], which(tabulate(columns[qr$kept], count) == 0L))
+  factors <- list(qr = qr$qr, rank = length(qr$kept), qraux = qr$qraux, pivot = pivot, tol = 1e-11)
+  class(factors) <- "qr"
+  list(qr = factors, effects = qr$effects)
 }
 
 null_deviance <- function(spec, problem) {

@@ -15,7 +15,7 @@ most_stack_memory <- 384 * megabyte
 design_memory <- function(rows, columns, sparsity) {
   is_vast <- as.double(rows) * columns > 2^26
   is_listed <- sparsity$share <= if (is_vast) 1 / 2 else 1 / 4
-  if (!is_vast && sum(1 - 4 * sparsity$share[is_listed]) < 12) is_listed <- FALSE
+  if (!is_vast && sum(1 - 4 * sparsity$share[is_listed]) < 30) is_listed <- FALSE
   rows * (sum(sparsity$bytes[is_listed]) + 8 * (columns - sum(is_listed)))
 }
 

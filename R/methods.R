@@ -51,8 +51,8 @@
 #'
 #' @section Tall factor designs:
 #' A large model matrix that is mostly zero is never held whole. If its selected columns alone have
-#' more than 33 million values, the fit has no element `qr` or `effects`. `qr()`, `effects()`,
-#' `hatvalues()` and the like then still work, as they refit. `lm.influence()` needs `as_glm(fit)`.
+#' more than 33 million values, the fit's elements `qr` and `effects` are computed each time that they
+#' are read. Such a fit has the class `hglmfss_tall` too.
 #'
 #' @param object A fit.
 #' @param type A string: `"unscaled"` for the data's scale, `"scaled"` for the scale of `scaler`

@@ -115,7 +115,7 @@ predict_rows <- function(rows, beta, separation) {
 prediction_variance <- function(fit, rows, eta) {
   covariance <- fit$separation$covariance %||% fit$cov.unscaled
   x <- rows$x[, match(rownames(covariance), names(fit$coefficients)[rows$columns]), drop = FALSE]
-  variance <- if (is.null(fit$qr) || fit$rank == 0L) {
+  variance <- if (is.null(.subset2(fit, "qr")) || fit$rank == 0L) {
     pmax(rowSums((x %*% covariance) * x), 0)
   } else {
     # The triangle loses half as many digits as the covariance would.

@@ -112,8 +112,8 @@ a missing \code{qr}.
 \section{Tall factor designs}{
 
 A large model matrix that is mostly zero is never held whole. If its selected columns alone have
-more than 33 million values, the fit has no element \code{qr} or \code{effects}. \code{qr()}, \code{effects()},
-\code{hatvalues()} and the like then still work, as they refit. \code{lm.influence()} needs \code{as_glm(fit)}.
+more than 33 million values, the fit's elements \code{qr} and \code{effects} are computed each time that they
+are read. Such a fit has the class \code{hglmfss_tall} too.
 }
 
 \examples{

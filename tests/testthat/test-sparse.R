@@ -99,7 +99,9 @@ test_that("a fit is the same from either form of the model matrix", {
       found <- as_if_large(hushed(search()), is_tall)
       expect_equal(found$fit[shared], expected$fit[shared], tolerance = 1e-6)
       expect_equal(found[-1L], expected[-1L], tolerance = 1e-6)
-      expect_equal(found$fit$qr, if (!is_tall) expected$fit$qr)
+      expect_equal(found$fit$qr, expected$fit$qr)
+      expect_equal(found$fit[["effects"]], expected$fit$effects)
+      expect_true(!is_tall || is.null(unclass(found$fit)$qr))
     }
   }
 })

@@ -9,6 +9,9 @@ const MOST_ROWS: usize = 32;
 /// More than underflow can take from a sum.
 const UNDERFLOW: f64 = 1e-30;
 
+/// Single precision will do if it widens the range of an ordinary row by less than this.
+const TOLERATED_ERROR: f64 = 0.02;
+
 struct Extremes<'a> {
     columns: &'a [&'a [f64]],
     moves: &'a Moves,
@@ -20,20 +23,28 @@ struct Extremes<'a> {
 pub struct Moves {
     packed: Vec<[f32; WIDTH]>,
     /// For each column, the rounding error that a unit of it can bring into a row's sums.
-    pub errors: Vec<f64>,
+    errors: Vec<f64>,
 }
 
 impl Moves {
-    pub fn new(moves: &[&[f64]], columns: usize) -> Self {
-        let mut packed = Vec::with_capacity(moves.len().div_ceil(WIDTH) * columns);
-        for group in moves.chunks(WIDTH) {
-            let entry = |j: usize, at: usize| group.get(at).map_or(0.0, |own| own[j] as f32);
-            packed.extend((0..columns).map(|j| std::array::from_fn(|at| entry(j, at))));
-        }
-        let share = (columns + moves.len() + 4) as f64 * f64::from(f32::EPSILON);
-        let error =
-            |j: usize| UNDERFLOW + share * moves.iter().map(|own| own[j].abs()).sum::<f64>();
-        Self { packed, errors: (0..columns).map(error).collect() }
+    /// From `count` moves on so many `columns`, where `entry(j, k)` is move `k`'s coefficient of
+    /// column `j`. `None` if single precision will not do for them.
+    #[inline(always)]
+    pub fn new(columns: usize, count: usize, entry: impl Fn(usize, usize) -> f64) -> Option<Self> {
+        let mut packed = vec![[0.0; WIDTH]; count.div_ceil(WIDTH) * columns];
+        let share = (columns + count + 4) as f64 * f64::from(f32::EPSILON);
+        let pack = |j: usize| {
+            let mut sizes = [0.0; WIDTH];
+            for (group, first) in (0..count).step_by(WIDTH).enumerate() {
+                let own = |at: usize| if first + at < count { entry(j, first + at) } else { 0.0 };
+                let own: [f64; WIDTH] = std::array::from_fn(own);
+                sizes.iter_mut().zip(own).for_each(|(size, value)| *size += value.abs());
+                packed[group * columns + j] = own.map(|value| value as f32);
+            }
+            UNDERFLOW + share * sizes.iter().sum::<f64>()
+        };
+        let errors: Vec<f64> = (0..columns).map(pack).collect();
+        (errors.iter().sum::<f64>() < TOLERATED_ERROR).then_some(Self { packed, errors })
     }
 }
 

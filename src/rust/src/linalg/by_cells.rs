@@ -3,11 +3,14 @@
 use super::cells::{Cell, Cells};
 use super::columns::Column;
 use super::{Matrix, Scalar, SparseColumn};
-use crate::kernels::{axpy, larger, sum, vectorised, PADDING};
+use crate::kernels::{axpy, extremes, larger, sum, vectorised, Moves, PADDING};
 use crate::monitor::{Monitor, Stopped};
 
 /// The cells between two looks at the monitor. Their products are summed apart, for less rounding.
 const CELLS_AT_ONCE: usize = 1024;
+
+/// A cell of this many rows repays the rounding of the moves to single precision.
+const LEAST_ROUNDED_ROWS: usize = 6;
 
 /// How many factors are multiplied with each other at a time.
 const TILE: usize = 4;
@@ -198,7 +201,24 @@ impl<'a> ByCells<'a> {
         }
     }
 
-    /// Writes the sums of each row's negative and of its positive products with the columns of `moves`.
+    /// The extremes of the rows of `cell`, for `moves` on its factors.
+    fn rough_extremes(&self, cell: &Cell, moves: &Moves, [least, greatest]: [&mut [f64]; 2]) {
+        let (height, width) = (cell.rows.len(), self.cells.width);
+        let mut factors = Vec::with_capacity(height * (width + self.dense.len()));
+        let mut found = vec![0.0; 2 * height];
+        (0..width).for_each(|k| factors.extend(self.rows(cell).map(|(_, own)| own[k])));
+        for (_, column) in &self.dense {
+            factors.extend(cell.rows.iter().map(|&row| column[row as usize]));
+        }
+        let (lows, highs) = found.split_at_mut(height);
+        extremes(&factors.chunks(height).collect::<Vec<_>>(), moves, [lows, highs]);
+        for (at, &row) in cell.rows.iter().enumerate() {
+            (least[row as usize], greatest[row as usize]) = (found[at], found[height + at]);
+        }
+    }
+
+    /// Writes bounds on the sums of each row's negative and of its positive products with the
+    /// columns of `moves`.
     pub fn extremes(
         &self,
         moves: &Matrix,
@@ -229,6 +249,11 @@ impl<'a> ByCells<'a> {
                 axpy(slopes.column_mut(k), column.factor, by_column.column(position));
             }
             let slopes = slopes.all_padded();
+            let rounded = || Moves::new(slopes.len(), moves.columns(), |j, k| slopes[j][k]);
+            if let Some(moves) = (cell.rows.len() >= LEAST_ROUNDED_ROWS).then(rounded).flatten() {
+                self.rough_extremes(&cell, &moves, [&mut *least, &mut *greatest]);
+                continue;
+            }
             vectorised(
                 #[inline(always)]
                 || {

@@ -7,9 +7,6 @@ use crate::monitor::{Monitor, Stopped};
 /// The rows whose products are held at a time.
 const ROWS_AT_ONCE: usize = 256;
 
-/// Single precision will do if it widens the range of an ordinary row by less than this.
-const TOLERATED_ERROR: f64 = 0.02;
-
 /// Sparse products in double precision are quicker below this share of entries.
 const LEAST_DENSITY: f64 = 0.06;
 
@@ -24,8 +21,8 @@ impl Columns<'_> {
             return Ok([least, greatest]);
         }
         let moves = moves.all_padded();
-        let rough = (self.density() > LEAST_DENSITY).then(|| Moves::new(&moves, self.count()));
-        let rough = rough.filter(|own| own.errors.iter().sum::<f64>() < TOLERATED_ERROR);
+        let rounded = || Moves::new(self.count(), moves.len(), |j, k| moves[k][j]);
+        let rough = (self.density() > LEAST_DENSITY).then(rounded).flatten();
         let mut written = Vec::new();
         let mut buffer =
             Aligned::zeros(if rough.is_some() { 0 } else { ROWS_AT_ONCE * moves.len() });

@@ -82,12 +82,19 @@ fn sparse_products_are_the_dense_ones() {
             target
         });
         assert_near(&found, &expected);
-        let extremes = mixed.extremes(&vectors, monitor).unwrap();
         assert_eq!(mixed.by_cells().is_some(), has_cells);
-        for (sums, part) in extremes.iter().zip([f64::min, f64::max]) {
+        // Large moves are beyond single precision.
+        for (size, tolerance) in [(1.0, 1e-2), (1e6, 1e-12)] {
+            let moves = Matrix::from_fn(vectors.rows(), 11, |i, j| size * vectors[(i, j)]);
             let height = length - first_row;
-            let sum = |i: usize| expected[i..].iter().step_by(height).map(|&x| part(x, 0.0)).sum();
-            assert_near(&sums[first_row..], &(0..height).map(sum).collect::<Vec<f64>>());
+            for (bounds, side) in mixed.extremes(&moves, monitor).unwrap().iter().zip([-1.0, 1.0]) {
+                for (i, bound) in bounds[first_row..].iter().enumerate() {
+                    let products = expected[i..].iter().step_by(height);
+                    let exact: f64 = products.map(|x| (side * x).max(0.0)).sum();
+                    let excess = (side * bound / size - exact) / (1.0 + exact);
+                    assert!(-1e-12 < excess && excess < tolerance, "{bound} for {exact}");
+                }
+            }
         }
     }
 }

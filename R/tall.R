@@ -1,0 +1,21 @@
+# A fit whose `qr` and `effects` would take far more memory than its sparse model matrix makes them
+# when they are asked for.
+
+is_deferred <- function(name) identical(name, "qr") || identical(name, "effects")
+
+deferred_parts <- function(fit) {
+  problem <- problem_of(fit)
+  used <- which(fit$prior.weights > 0)
+  working <- fit$linear.predictors - (fit$offset %||% 0) + fit$residuals
+  qr <- checked(native_qr(list(
+    x = matrix_rows(problem$x, used), columns = fit$deferred_columns, root_weights = sqrt(fit$weights[used]),
+    response = working[used], tolerance = 0
+  )))
+  qr_parts(qr, fit$deferred_columns, ncol(problem$x))
+}
+
+#' @export
+`$.hglmfss_tall` <- function(x, name) if (is_deferred(name)) deferred_parts(x)[[name]] else NextMethod()
+
+#' @export
+`[[.hglmfss_tall` <- function(x, i, ...) if (is_deferred(i)) deferred_parts(x)[[i]] else NextMethod()
