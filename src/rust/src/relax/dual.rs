@@ -25,8 +25,10 @@ use crate::monitor::Stopped;
 /// The estimate ascends until it is this many parameters beyond pruning, as its proof will be weaker.
 const SPARE_BOUND: f64 = 1.5;
 
-/// The rows are read only if the estimate is within this many parameters of pruning.
+/// The rows are read only if the estimate is within this many parameters of pruning, or would raise
+/// the node's bound, and so the one that is reported, by the next number.
 const HOPEFUL_SLACK: f64 = 1.5;
+const WORTHY_RISE: f64 = 3.0;
 
 /// A multiplier's limit is its estimate times this, and times a power of the share of its
 /// coefficient's precision that the lighter weights leave.
@@ -164,14 +166,17 @@ impl<'a> DualBound<'a> {
         let mut estimate = quadratic
             .start_perspective(node, context, forced, |a, b, factor| mixes.push((a, b, factor)));
         let wider = context.widened(SPARE_BOUND * estimate.slope());
-        estimate.ascend(&mut node.clone(), &wider, forced, 0);
+        let mut hoped = node.clone();
+        estimate.ascend(&mut hoped, &wider, forced, 0);
+        let as_loss = |score: f64| context.problem.criterion.loss_limit(score, node.sizes.0);
+        let rise = as_loss(hoped.bound) - as_loss(node.bound);
         quadratic.learnt.slope = Some(estimate.slope());
         let slack = context.ceiling(node, forced, estimate.slope()) - estimate.value();
         let due = SAMPLING_SLACKS[usize::from(!quadratic.learnt.surprises.is_empty())];
         if slack > due * estimate.slope() {
             quadratic.learnt.surprises = self.surprises(quadratic, node, estimate.slope())?;
         }
-        if slack < HOPEFUL_SLACK * estimate.slope() {
+        if slack < HOPEFUL_SLACK * estimate.slope() || rise > WORTHY_RISE * estimate.slope() {
             mixes.into_iter().for_each(|(target, source, factor)| self.mix(target, source, factor));
             if let Some(bound) = self.proven_perspective(&estimate, damping)? {
                 let probe = Probe { node: node.clone(), span: quadratic.span.clone(), bound };
