@@ -41,8 +41,9 @@ const MOST_TRIES: usize = 3;
 const TOLERATED_SHRINK: f64 = 0.9;
 
 /// The surprises are sampled where the estimate is this many parameters short of pruning: if the
-/// node has none yet, and if it has an ancestor's.
+/// node has none yet, and if it has an ancestor's, of which one is worth the next share of a parameter.
 const SAMPLING_SLACKS: [f64; 2] = [0.5, 2.0];
+const NOTABLE_SURPRISE: f64 = 0.5;
 
 pub struct DualBound<'a> {
     pub(super) data: Columns<'a>,
@@ -172,8 +173,7 @@ impl<'a> DualBound<'a> {
         let rise = as_loss(hoped.bound) - as_loss(node.bound);
         quadratic.learnt.slope = Some(estimate.slope());
         let slack = context.ceiling(node, forced, estimate.slope()) - estimate.value();
-        let due = SAMPLING_SLACKS[usize::from(!quadratic.learnt.surprises.is_empty())];
-        if slack > due * estimate.slope() {
+        if is_sampling_due(&quadratic.learnt.surprises, slack, estimate.slope()) {
             quadratic.learnt.surprises = self.surprises(quadratic, node, estimate.slope())?;
         }
         if slack < HOPEFUL_SLACK * estimate.slope() || rise > WORTHY_RISE * estimate.slope() {
@@ -188,6 +188,16 @@ impl<'a> DualBound<'a> {
         }
         quadratic.perspective = Some(estimate);
         Ok(None)
+    }
+}
+
+fn is_sampling_due(surprises: &[f32], slack: f64, price: f64) -> bool {
+    match surprises {
+        [] => slack > SAMPLING_SLACKS[0] * price,
+        _ => {
+            slack > SAMPLING_SLACKS[1] * price
+                && surprises.iter().any(|&own| f64::from(own) > NOTABLE_SURPRISE * price)
+        }
     }
 }
 
