@@ -38,7 +38,9 @@ groups$grid <- function() {
 }
 
 groups$linear <- function() {
-  summarise_ratios(tabulate_over(on_simulated("lmSubsets"), family = "gaussian", p = 100, ic = "AIC", seed = 1:3))
+  for (ic in both_criteria) {
+    summarise_ratios(tabulate_over(on_simulated("lmSubsets"), family = "gaussian", p = 100, ic = ic, seed = 1:3))
+  }
   tabulate_over(on_simulated(NULL), family = "gaussian", p = 200, ic = both_criteria, seed = 1:3)
   cat("With rho 0.7, k 10 and effect 0.3:\n")
   correlated <- on_simulated(NULL, rho = 0.7, k = 10, effect = 0.3)
