@@ -1,5 +1,6 @@
 //! Branch and bound over any relaxation.
 
+mod best_signs;
 mod dive;
 mod heuristic;
 mod incumbents;

@@ -2,6 +2,7 @@
 //! inheriting each parent's state, then hand back what is left. So the bound rises, and as dives
 //! lengthen with the backlog, the open nodes stay few.
 
+use super::best_signs::with_best_signs;
 use super::dive::{Budget, Dive};
 use super::incumbents::Incumbents;
 use super::local::LocalSearch;
@@ -12,6 +13,7 @@ use crate::fit::{Candidate, Evaluator};
 use crate::model::{Node, Sign};
 use crate::monitor::{locked, Stopped};
 use crate::relax::{Context, Relaxation};
+use crate::tolerance::OPTIMALITY;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::Mutex;
@@ -94,13 +96,12 @@ impl<'a> Tree<'a> {
 
     /// Returns whether the model was taken.
     pub fn offer(&self, evaluator: Evaluator, model: Candidate) -> Result<bool, Stopped> {
+        let is_listed = self.options.wanted.count > 1
+            && !model.signs.is_empty()
+            && model.value <= locked(&self.incumbents).worst_wanted() + OPTIMALITY;
+        let model = if is_listed { with_best_signs(evaluator, model)? } else { model };
         // Such a search orders ties by the units that they take, so it trims only its winner.
         let model = if self.takes_all_it_can() { model } else { trimmed(evaluator, model)? };
-        Ok(self.take(model))
-    }
-
-    /// The same for a model that has no needless unit.
-    pub fn take(&self, model: Candidate) -> bool {
         let (criterion, value) = (&self.solver.problem.criterion, model.value);
         let is_perfect = criterion.is_perfect(model.estimate.loss) && !criterion.is_flat;
         let is_taken = locked(&self.incumbents).offer(model);
@@ -111,7 +112,7 @@ impl<'a> Tree<'a> {
             self.revision.fetch_add(1, Relaxed);
             self.solver.monitor.report_model(value);
         }
-        is_taken
+        Ok(is_taken)
     }
 
     pub fn view(&self) -> View<'a> {

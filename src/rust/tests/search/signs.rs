@@ -2,7 +2,7 @@
 
 use super::instance::{constrain, Instance};
 use super::{assert_exact, enumerate, penalty, seeds, solve, CANONICAL};
-use hglmfss::model::{Problem, SignGroup, Spec};
+use hglmfss::model::{Problem, Row, SignGroup, Spec};
 use hglmfss::monitor::Monitor;
 use hglmfss::random::Random;
 use hglmfss::search::{Method, Options, Start, Wanted};
@@ -41,12 +41,16 @@ fn the_best_few_under_overlapping_groups_are_the_head_of_the_enumeration() {
         let instance = Instance::new(seed, CANONICAL[seed as usize % 3], 5, false);
         let mut spec = instance.spec(penalty(seed));
         entangle(&mut spec, seed);
+        // A column that must stay in can be zero, which leaves its partners either sign.
+        let included = Row { terms: vec![(1, -1.0)], limit: -1.0 };
+        spec.indicator_rows.extend((seed % 2 == 0).then_some(included));
         let problem = Problem::new(&spec, &Monitor::default()).unwrap();
         let options =
-            Options { wanted: Wanted { count: 4, delta: f64::INFINITY }, ..Options::default() };
+            Options { wanted: Wanted { count: 8, delta: f64::INFINITY }, ..Options::default() };
         let (found, all) = (solve(&problem, &options, Start::default()), enumerate(&problem, seed));
-        for (place, model) in all.iter().take(4).enumerate() {
-            assert!(found.models[place].value <= model.value + 1e-6, "seed {seed}, place {place}");
+        assert_eq!(found.models.len(), all.len().min(8), "seed {seed}");
+        for (own, model) in found.models.iter().zip(&all) {
+            assert!((own.value - model.value).abs() < 1e-6, "seed {seed}: {own:?} for {model:?}");
         }
     }
 }

@@ -55,13 +55,16 @@ impl Neighbourhoods {
         // Its bounds and its doubts are not the search's, so it has a tree of its own.
         let options = Options::default();
         let small = Tree::new(tree.solver, &options);
+        let known = (best.selected.clone(), best.signs.clone());
         locked(&small.incumbents).offer(best);
         let ending = match tree.solver.problem.is_least_squares() {
             true => depth_first(&small, &LeastSquares, node, deadline),
             false => depth_first(&small, &Newton, node, deadline),
         };
         let found = locked(&small.incumbents).models.pop();
-        found.into_iter().for_each(|model| _ = tree.take(model));
+        if let Some(model) = found.filter(|own| own.selected != known.0 || own.signs != known.1) {
+            tree.offer(tree.solver.evaluator(), model)?;
+        }
         let (has_ended, work) = ending?;
         self.size = match has_ended {
             true => (self.size + 1).min(units.len()),
