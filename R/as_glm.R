@@ -74,8 +74,13 @@ patient_control <- function(fit) {
 is_same_fit <- function(refit, fit) {
   # Under separation glm() stops short of the limit.
   tolerance <- if (is.null(fit$separation$divergent)) 1e-6 else 1e-4
+  if (inherits(refit, "coxph")) refit <- cox_measures(refit)
   if (is.null(refit) || refit$rank != fit$size) {
     return(FALSE)
+  }
+  if (is_cox(fit$family)) {
+    # Most of a partial likelihood is the same in every model.
+    return(isTRUE(abs(refit$deviance - fit$deviance) <= 100 * tolerance + 1e-8 * abs(fit$deviance)))
   }
   if (inherits(refit, "negbin")) {
     # It also stops short of an infinite theta, and its deviance moves with theta.

@@ -21,7 +21,7 @@
 #' term_weights(fit)
 #' nth_model(fit, 2)
 best_models <- function(fit) {
-  fit <- check_fit(fit)
+  fit <- check_search(fit)
   models <- kept_models(fit)
   data.frame(
     ic = models$value, delta = models$value - models$value[[1L]], weight = model_weights(models),
@@ -48,7 +48,7 @@ by_label <- function(fit, selected) {
 #' @rdname best_models
 #' @export
 term_weights <- function(fit) {
-  fit <- check_fit(fit)
+  fit <- check_search(fit)
   models <- kept_models(fit)
   is_in <- by_label(fit, models$selected)
   sort(setNames(drop(is_in %*% model_weights(models)), rownames(is_in)), decreasing = TRUE)
@@ -58,7 +58,7 @@ term_weights <- function(fit) {
 #' @export
 nth_model <- function(fit, rank) {
   given <- fit
-  fit <- check_fit(fit)
+  fit <- check_search(fit)
   rank <- as.integer(check_number(rank, "rank", 1, length(kept_models(fit)$value), whole = TRUE))
   problem <- problem_of(fit)
   spec <- solver_spec(problem)

@@ -53,7 +53,7 @@ family_call <- function(family) distribution_of(family)$call(family)
 
 # What was typed, if it names the family and no variable.
 faithful_family <- function(expression, family) {
-  if (is.null(expression) && is_least_squares(family)) {
+  if (is.null(expression) && is_least_squares(family) || is_cox(family)) {
     return(NULL)
   }
   is_named <- all(all.names(expression) %in% c(family$family, family$link, "stats", "::")) &&

@@ -17,10 +17,10 @@ as_family <- function(family, env) {
 check_family <- function(family, env) {
   family <- as_family(family, env)
   distribution <- if (is_string(family$family) && is_string(family$link)) distribution_of(family)
-  if (is.null(distribution)) {
+  if (is.null(distribution$label)) {
     abort_input(
       "This ", family$family, " family is not supported. These are, with their links: ",
-      paste(vapply(distributions, `[[`, "", "label"), collapse = "; "), "."
+      paste(unlist(lapply(distributions, `[[`, "label")), collapse = "; "), "."
     )
   }
   if (!family$link %in% names(distribution$links)) {

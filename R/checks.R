@@ -40,14 +40,26 @@ check_finite <- function(values, name) {
   values
 }
 
-check_fit <- function(fit, name = "fit") {
-  if (!inherits(fit, "hglm_fit")) {
+search_classes <- c("hglm_fit", "hglm_cox_search")
+
+# The search that `fit` is or holds, in the current format.
+check_search <- function(fit, name = "fit") {
+  if (!inherits(fit, search_classes)) {
     if (is_step_result(fit)) {
       return(upgrade_fit(fit$hglm_step$fit))
     }
     abort_input("`", name, "` must be a fit from hglm_fss(), hglm() or hglm_step().")
   }
   upgrade_fit(fit)
+}
+
+# The same, for what needs a generalized linear model.
+check_fit <- function(fit, name = "fit") {
+  fit <- check_search(fit, name)
+  if (is_cox(.subset2(fit, "family"))) {
+    abort("unsupported", "`", name, "` is from a Cox model, and this is for generalized linear models only.")
+  }
+  fit
 }
 
 check_no_dots <- function(...) {

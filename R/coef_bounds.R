@@ -30,9 +30,11 @@
 #' # The columns that no model within 2 of the best AIC can do without
 #' rownames(bounds)[bounds[, "lower"] > 0 | bounds[, "upper"] < 0]
 coef_bounds <- function(fit, delta = 0, control = hglm_control()) {
-  fit <- check_fit(fit)
+  fit <- check_search(fit)
   settings <- level_settings(fit, as_control(control), check_number(delta, "delta", 0, 1e6))
-  ranges <- checked(native_ranges(solver_spec(problem_of(fit)), settings))
+  spec <- solver_spec(problem_of(fit))
+  ranges <- checked(native_ranges(spec, settings))
+  if (is_cox(fit$family)) ranges$deviance <- ranges$deviance + spec$likelihood_constant
   bounds <- cbind(lower = ranges$lower, upper = ranges$upper)
   rownames(bounds) <- names(fit$coefficients)
   structure(bounds, deviance = if (inherits(fit, "negbin")) NA_real_ else ranges$deviance)

@@ -91,12 +91,15 @@ count_candidates <- function(ic, columns) {
 # The criterion's part of `spec`, which has the data already.
 criterion_spec <- function(spec, settings, family, deadline) {
   ic <- settings$ic
-  n <- length(spec$y)
+  n <- sample_size(spec, family)
   width <- ncol(spec$x)
   candidates <- count_candidates(ic, width - spec$intercept)
   penalty <- penalty_of(ic, 0:width, n, candidates, spec$intercept, family)
   if (!is.finite(penalty[[1L + spec$intercept]]) || any(penalty < 0)) {
-    abort_input(ic, " is not defined for ", counted(n, "row"), ". Use \"AIC\", or more data.")
+    abort_input(
+      ic, " is not defined for ", counted(n, if (is_cox(family)) "event" else "row"),
+      ". Use \"AIC\", or more data."
+    )
   }
   distribution <- distribution_of(family)
   if (distribution$has_own_dispersion && (length(settings$constraints) > 0L || settings$n_best > 1)) {
@@ -110,7 +113,8 @@ criterion_spec <- function(spec, settings, family, deadline) {
     dispersion <- settings[["scale"]]
     constant <- if (distribution$is_least_squares) -n - penalty[[1L]] else constant / dispersion
   } else if (uses_full_dispersion(ic, family) && !identical(ic, 0)) {
-    dispersion <- full_dispersion(spec, family, criterion_label(ic), deadline)
+    cure <- "Remove covariates, or use a criterion such as \"AICc\" with k_max()."
+    dispersion <- full_dispersion(spec, family, criterion_label(ic), deadline, cure)
     constant <- if (distribution$is_least_squares) -n else constant / dispersion
   }
   list(penalty = as.double(penalty), constant = as.double(constant), dispersion = dispersion)
@@ -127,7 +131,7 @@ check_comparable <- function(penalty, count) {
 }
 
 # Pearson's estimate from the model with every column and no constraint.
-full_dispersion <- function(spec, family, label, deadline) {
+full_dispersion <- function(spec, family, label, deadline, cure) {
   full <- fit_all_columns(spec, list(seconds = seconds_to_prepare(deadline)))
   residual_df <- length(spec$y) - full$models$size
   pearson <- if (is_least_squares(family)) {
@@ -141,8 +145,7 @@ full_dispersion <- function(spec, family, label, deadline) {
   if (residual_df < 1 || is_exact) {
     abort_input(
       label, " needs the dispersion of the full model, but that fits the response perfectly, ",
-      "with ", counted(full$models$size, "coefficient"), " for ", counted(length(spec$y), "row"),
-      ". Remove covariates, or use a criterion such as \"AICc\" with k_max()."
+      "with ", counted(full$models$size, "coefficient"), " for ", counted(length(spec$y), "row"), ". ", cure
     )
   }
   pearson / residual_df

@@ -48,6 +48,9 @@ family_at <- function(family, theta) {
 
 # The family that a fit or a fitted model has searched, or would search.
 family_of <- function(model) {
+  if (inherits(model, "hglm_cox_search")) {
+    return(model$family)
+  }
   if (inherits(model, "negbin") && model$family$link == "log") negbin_family else family(model)
 }
 

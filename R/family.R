@@ -1,7 +1,7 @@
 # What the package needs to know of a family. Each has a file `family-*.R` with one such list.
 
 # Besides these defaults, each list has:
-# * `label`: how the refusal of another family names it.
+# * `label`: how the refusal of another family names it, if a user can give it.
 # * `matches(name)`: whether a family of that name is of this kind.
 # * `links`: for each link, the name of its family in the solver.
 # * `constant(y, weights, trials, family)`: the part of -2 log L that no model changes.
@@ -31,6 +31,8 @@ distribution_defaults <- list(
   # The response as numbers, with the prior weights and trials that glm() would use.
   read = function(...) read_numeric_response(...),
   check_response = function(y, family, name) NULL,
+  # The `n` of a criterion such as BIC.
+  sample_size = function(y, weights) sum(weights > 0),
   # With its own dispersion, -2 log L grows as `count(weights) * log(deviance)`.
   count = sum,
   # -2 log L less the constant, for the `fitted` family. NULL stands for that, or for the deviance.
@@ -42,6 +44,8 @@ distribution_defaults <- list(
   # The weight of a row that is fitted almost perfectly. R's links round its slope up, which under
   # an extreme covariate would make a standard error far too small.
   tail_weight = function(eta, family) exp(-abs(eta)),
+  # How many dense copies of its columns a fit can hold.
+  copies = 1,
   # The memory of a row's cones, as a multiple of that of one exponential cone.
   cones = function(family) 2.5
 )
@@ -50,7 +54,8 @@ distribution_defaults <- list(
 distributions <- lapply(
   list(
     gaussian_distribution, binomial_distribution, poisson_distribution, gamma_distribution,
-    inverse_gaussian_distribution, known_theta_distribution, estimated_theta_distribution, tweedie_distribution
+    inverse_gaussian_distribution, known_theta_distribution, estimated_theta_distribution, tweedie_distribution,
+    cox_distribution
   ),
   function(own) c(own, distribution_defaults[setdiff(names(distribution_defaults), names(own))])
 )
@@ -64,6 +69,9 @@ distribution_of <- function(family) {
   }
   last$found
 }
+
+# Of a problem or its spec.
+sample_size <- function(data, family) distribution_of(family)$sample_size(data$y, data$weights)
 
 is_quasi <- function(family) startsWith(.subset2(family, "family"), "quasi")
 

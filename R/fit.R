@@ -6,7 +6,7 @@ fit_from_search <- function(problem, spec, found, control, position = 1L) {
   dimnames(found$models$selected) <- dimnames(found$models$coefficients) <- list(names, NULL)
   model <- lapply(found$models, function(part) if (is.matrix(part)) part[, position] else part[[position]])
   binding <- binding_rows(spec, found$best)
-  estimate <- read_estimate(problem, spec, found, found$models, position, binding)
+  estimate <- if (!is_cox(problem$family)) read_estimate(problem, spec, found, found$models, position, binding)
   selection <- list(
     coefficients.selected = model$selected, size = model$size, boundary = length(binding$limit) > 0L,
     aliased = names[found$design$aliased], tied = estimate$tied,
@@ -14,9 +14,9 @@ fit_from_search <- function(problem, spec, found, control, position = 1L) {
     limiting = describe_limiting(spec, model$selected, problem),
     design_separation = describe_separation(found$design$separation, names, length(spec$y))
   )
+  parts <- if (is.null(estimate)) cox_parts(problem, spec, found, model) else glm_parts(problem, spec, estimate, model)
   new_fit(
-    problem, glm_parts(problem, spec, estimate, model),
-    c(selection, tie_effects(spec, found$design$merged, names, problem$settings$constraints)),
+    problem, parts, c(selection, tie_effects(spec, found$design$merged, names, problem$settings$constraints)),
     found$models, search_summary(found, spec, problem$settings, position), control
   )
 }
@@ -35,7 +35,11 @@ new_fit <- function(problem, numbers, selection, models, search, control) {
     format_version = format_version
   )
   fit <- c(numbers, statement, selection, record)
-  model_class <- c(if (!is.null(fit[["theta"]])) "negbin", "glm", "lm", if (!is.null(fit$deferred_columns)) "hglmfss_tall")
+  if (is_cox(problem$family)) {
+    return(structure(fit, class = "hglm_cox_search"))
+  }
+  is_tall <- !is.null(fit$deferred_columns)
+  model_class <- c(if (!is.null(fit[["theta"]])) "negbin", "glm", "lm", if (is_tall) "hglmfss_tall")
   class(fit) <- c(if (is.null(problem$settings$scaler)) "hglm_fss", "hglm_fit", model_class)
   fit
 }

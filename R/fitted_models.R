@@ -15,13 +15,16 @@ other_methods <- list(
 # The classes that R and MASS fit by maximum likelihood, by the function that fits each.
 plain_classes <- list(lm = "lm", aov = c("aov", "lm"), glm = c("glm", "lm"), glm.nb = c("negbin", "glm", "lm"))
 
-fitter_of <- function(model) names(Filter(function(known) identical(known, class(model)), plain_classes))
+fitter_of <- function(model) {
+  is_own <- function(known) identical(known, class(model))
+  if (inherits(model, "coxph")) "coxph" else names(Filter(is_own, plain_classes))
+}
 
 is_fitted_model <- function(value) {
   if (!is.object(value) || inherits(value, c("formula", "data.frame"))) {
     return(FALSE)
   }
-  isS4(value) || inherits(value, c("lm", unlist(other_methods))) || is.list(value) && is.call(value[["call"]])
+  isS4(value) || inherits(value, c("lm", "coxph", unlist(other_methods))) || is.list(value) && is.call(value[["call"]])
 }
 
 refuse_model <- function(model, ...) {
@@ -35,6 +38,7 @@ check_model_class <- function(model) {
   for (reason in names(other_methods)) {
     if (inherits(model, other_methods[[reason]])) refuse_model(model, reason)
   }
+  if (inherits(model, "coxph")) abort_input("For a model from coxph() or clogit(), use hglm_step().")
   if (!inherits(model, "lm")) refuse_model(model, "is not a linear or generalized linear model")
 }
 

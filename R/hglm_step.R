@@ -1,7 +1,7 @@
 #' An exact replacement for step()
 #'
 #' Change `step(` or `stepAIC(` to `hglm_step(`. It searches every model in the scope, proves which
-#' is best, and returns that one as an ordinary `lm`, `aov`, `glm` or `negbin`.
+#' is best, and returns that one as an ordinary `lm`, `aov`, `glm`, `negbin`, `coxph` or `clogit`.
 #'
 #' As in [step()], a factor enters whole, an interaction needs those of its margins that are in the
 #' scope, and the response, intercept, offsets, weights and contrasts are the model's. [hglm_fss()]
@@ -30,8 +30,26 @@
 #'
 #' The data need to be in reach only if the scope has variables that the model lacks.
 #'
-#' @param object A model from [lm()], [aov()], [glm()] or [MASS::glm.nb()]. Other classes are
-#'   refused, with the reason. For `hglm_search()`, a result of `hglm_step()`.
+#' @section Cox and conditional logistic models:
+#' The value is that of [extractAIC()], and the model with no terms is a candidate. The `n` of `"BIC"`
+#' and of the other criteria is the number of events.
+#'
+#' The data can be right-censored or in intervals, with Efron's or Breslow's ties. The exact method,
+#' which is the default of `clogit()`, can be used if no two events share a time and a stratum. Nearly
+#' tied times are merged unless the model has `timefix = FALSE`. Every model has the `strata()`, offsets,
+#' weights, `cluster` and `id` of `object`. The last two change only the standard errors. The data must
+#' be in reach and unchanged, since a `coxph` does not keep them.
+#'
+#' If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
+#' with the conditions of [check_separation()]. `coxph()` then stops at a large coefficient. If it gives
+#' `NA` in its place, its AIC lacks that parameter, and a warning says so.
+#'
+#' These are errors of class `hglmfss_unsupported`: `frailty()`, `pspline()`, `ridge()`, `tt()`,
+#' multi-state responses, exact ties among several events, and constraints on the coefficients.
+#'
+#' @param object A model from [lm()], [aov()], [glm()], [MASS::glm.nb()], [survival::coxph()] or
+#'   [survival::clogit()]. Other classes are refused, with the reason.
+#'   For `hglm_search()`, a result of `hglm_step()`.
 #' @param scope A formula with the largest model, or a list of the formulas `lower`, whose terms
 #'   must stay, and `upper`. In each, `.` stands for the model's terms. A string or a fitted model
 #'   can stand for a formula. By default, the largest model is `object`.
@@ -46,7 +64,7 @@
 #'   [hglm_resume()] and [nth_model()] do too, and return the same class.
 #'
 #'   `hglm_search()` returns the search as a fit of [hglm_fss()], for its [plots][plot.hglm_fit],
-#'   its `search` element and `update()`.
+#'   its `search` element and `update()`. For a Cox model it is an [hglm_cox_search].
 #'
 #'   A best model with tied coefficients, or with one held at a bound, is no `lm` or `glm`. That is
 #'   an error of class `hglmfss_unsupported`, whose element `fit` has the search.
@@ -60,6 +78,11 @@
 #' null <- glm(case ~ 1, binomial(), infert)
 #' hglm_step(null, ~ (age + parity + induced + spontaneous)^2, k = log(nrow(infert)))
 #' hglm_step(update(null, . ~ age), list(lower = ~age, upper = ~ . + parity * spontaneous))
+#' @examplesIf requireNamespace("survival", quietly = TRUE)
+#'
+#' library(survival)
+#' hglm_step(coxph(Surv(time, status) ~ . - trt + strata(trt), veteran), ic = "BIC")
+#' hglm_step(clogit(case ~ spontaneous * induced + strata(stratum), infert))
 hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, n_best = 1, delta = Inf,
                       control = hglm_control()) {
   started <- now()
@@ -72,13 +95,15 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
   if (options$trace == 0) control$progress <- FALSE
   if (missing(n_best) && !identical(delta, Inf)) n_best <- 1000
 
-  source <- read_model(object, caller)
-  scope <- read_scope(if (!missing(scope)) scope, options$direction, attr(source$frame, "terms"))
+  source <- if (inherits(object, "coxph")) read_cox_model(object, caller) else read_model(object, caller)
+  scope <- read_scope(if (!missing(scope)) scope, options$direction, attr(source$frame, "terms"), source$family$strata)
+  if (is_cox(source$family)) check_cox_scope(scope$terms, source$family)
   source <- source_for_scope(source, scope$terms, object, caller)
   ic <- ic %||% criterion_for(k, source, options$scale)
   settings <- check_settings(source$family, constraints, ic, "terms", TRUE, n_best, delta)
   if (options$scale > 0) {
     if (inherits(object, "negbin")) abort_input("`scale` is a known dispersion, but glm.nb() estimates theta.")
+    if (is_cox(source$family)) abort_input("`scale` is a known dispersion, which a Cox model does not have.")
     settings$scale <- options$scale
   }
   problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
@@ -95,15 +120,20 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
 #' @rdname hglm_step
 #' @export
 hglm_search <- function(object) {
-  if (!is_step_result(object) && !inherits(object, "hglm_fit")) {
+  if (!is_step_result(object) && !inherits(object, search_classes)) {
     abort_input("`object` must be a result of hglm_step(). A model from update() no longer has the search.")
   }
-  check_fit(object, "object")
+  check_search(object, "object")
 }
 
 check_step_class <- function(object) {
   if (!is_fitted_model(object)) {
-    abort_input("`object` must be a model from lm(), aov(), glm() or glm.nb(). For a formula, use hglm_fss().")
+    abort_input(
+      "`object` must be a model from lm(), aov(), glm(), glm.nb(), coxph() or clogit(). For a formula, use hglm_fss()."
+    )
+  }
+  if (inherits(object, "coxph")) {
+    return(check_cox_model(object))
   }
   check_model_class(object)
   if (length(fitter_of(object)) == 0L) {
@@ -169,7 +199,9 @@ data_for_scope <- function(object, frame, variables, caller) {
 # The criterion that a penalty of `k` stands for.
 criterion_for <- function(k, source, scale) {
   rows <- sum((model.weights(source$frame) %||% rep(1, nrow(source$frame))) > 0)
-  if (k == 2) {
+  if (is_cox(source$family)) {
+    if (k == 2) "AIC" else if (k == log(sum(source$frame[[1L]][, "status"]))) "BIC" else k
+  } else if (k == 2) {
     if (is_quasi(source$family)) "QAIC" else if (scale > 0) k else "AIC"
   } else if (k == log(rows) && !is_quasi(source$family) && scale == 0 && NCOL(source$frame[[1L]]) == 1L) {
     "BIC"
@@ -178,8 +210,11 @@ criterion_for <- function(k, source, scale) {
   }
 }
 
-# The call of hglm_fss() that makes the same search.
+# The call of hglm_fss() that makes the same search. A Cox model has none, so its own is spelt out.
 search_call <- function(call, object, problem, implied) {
+  if (is_cox(problem$family)) {
+    return(with_arguments(call, list(object = object$call)))
+  }
   constraints <- c(call$constraints, implied)
   as.call(c(
     quote(hglm_fss), formula = formula(problem$terms), source_part(object$call),

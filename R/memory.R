@@ -28,7 +28,7 @@ solver_memory <- function(rows, columns, family, solver, threads, dives = TRUE, 
   # Least squares works on the design's triangle, once its scaled copy has given that.
   working_rows <- if (distribution$is_least_squares) min(rows, columns) else rows
   # A fit's vectors and its factors, and the copy that whitens a model of dense columns.
-  copied <- if (is.null(sparsity)) columns else 0
+  copied <- if (is.null(sparsity)) distribution$copies * columns else 0
   each_thread <- 8 * working_rows * (copied + 24) + 4 * square
   if (solver == "conic") {
     # Clarabel's cones and sparse factors, as measured.

@@ -84,7 +84,7 @@ NULL
 #' @export
 active_coefficients <- function(object, ...) {
   check_no_dots(...)
-  check_fit(object, "object")$coefficients.selected
+  check_search(object, "object")$coefficients.selected
 }
 
 #' @rdname hglm_fit-methods

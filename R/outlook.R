@@ -38,7 +38,7 @@ outlook_scale <- function(settings, rows, assign) {
   )
 }
 
-scale_of_fit <- function(fit) outlook_scale(fit$settings, sum(fit$prior.weights > 0), fit$assign)
+scale_of_fit <- function(fit) outlook_scale(fit$settings, fit[["nevent"]] %||% sum(fit$prior.weights > 0), fit$assign)
 
 # "minutes", "hours", "out of reach", or NA if the trace does not tell.
 outlook_of <- function(trace, scale) {

@@ -13,7 +13,7 @@ selected_labels <- function(fit, selected) {
 
 model_label <- function(fit, selected) {
   labels <- selected_labels(fit, selected)
-  if (length(labels) > 0L) paste(labels, collapse = " + ") else if (any(fit$assign == 0L)) "1" else "0"
+  if (length(labels) > 0L) paste(labels, collapse = " + ") else as.character(attr(fit$terms, "intercept"))
 }
 
 print_heading <- function(call) {
@@ -36,7 +36,8 @@ remarks_on <- function(fit) {
     sentence(length(fit$barred) > 0L, describe_barred(fit)),
     sprintf("Binding: %s, on %s.", names(binding), vapply(binding, listed, "", last = ", ")),
     sentence(
-      !is.null(fit$separation$divergent), "Separation is ", fit$separation$status,
+      !is.null(fit$separation$divergent), if (is_cox(fit$family)) "The likelihood is " else "Separation is ",
+      fit$separation$status,
       ": there is no finite estimate for ", listed(fit$separation$divergent), "."
     ),
     sentence(!is.null(fit$na.action), naprint(fit$na.action), ".")
@@ -50,9 +51,7 @@ describe_value <- function(fit) {
   )
 }
 
-#' @export
-print.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
-  fit <- check_fit(x)
+print_selection <- function(fit, value, digits) {
   print_heading(fit$call)
   if (any(acoef(fit))) {
     cat("Coefficients:\n")
@@ -61,7 +60,13 @@ print.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
     cat("No coefficients\n")
   }
   cat("\n")
-  for (remark in c(remarks_on(fit), describe_value(fit), describe_proof(fit))) paragraph(remark)
+  for (remark in c(remarks_on(fit), value, describe_proof(fit))) paragraph(remark)
+}
+
+#' @export
+print.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  fit <- check_fit(x)
+  print_selection(fit, describe_value(fit), digits)
   invisible(x)
 }
 

@@ -13,8 +13,10 @@ check_settings <- function(family, constraints = NULL, ic = 0, select = "columns
   if (!identical(big_m, "auto") && !(is_number(big_m) && big_m > 0)) {
     abort_input("`big_m` must be \"auto\" or one positive number.")
   }
+  constraints <- as_constraints(constraints)
+  if (is_cox(family)) check_on_selection(constraints)
   list(
-    constraints = as_constraints(constraints),
+    constraints = constraints,
     ic = check_criterion(ic, family),
     select = check_choice(select, "select", c("terms", "columns")),
     hierarchy = check_flag(hierarchy, "hierarchy"),
@@ -35,12 +37,18 @@ new_problem <- function(frame, family, contrasts, settings, origin) {
   coding <- term_coding(terms, is_factor, settings)
   columns <- check_width(variables, coding, is_factor) + attr(terms, "intercept")
   design <- affordable_design(terms, coding, frame, contrasts, origin$column_names, columns, family, settings$solver)
+  if (is_cox(family)) {
+    # The baseline hazard takes the intercept's place, but factors are coded as if it were there.
+    design[c("x", "assign")] <- list(design$x[, -1L, drop = FALSE], design$assign[-1L])
+    response <- read_times(frame, check_weights(frame), family)
+  } else {
+    response <- read_response(frame[[1L]], check_weights(frame), family, names(frame)[[1L]])
+  }
   problem <- c(
-    design,
-    read_response(frame[[1L]], check_weights(frame), family, names(frame)[[1L]]),
+    design, response,
     list(
       frame = frame, terms = terms, coding = coding, offset = check_offset(frame),
-      intercept = attr(terms, "intercept") == 1L, family = family, settings = settings,
+      intercept = 0L %in% design$assign, family = family, settings = settings,
       xlevels = lapply(Filter(is.factor, variables[is_factor]), levels), origin = origin
     )
   )
@@ -128,7 +136,9 @@ check_informative <- function(problem) {
   y <- problem$y[is_used]
   offset <- problem$offset[is_used]
   is_extreme <- y[[1L]] %in% distribution_of(problem$family)$range
-  if (all(y == y[[1L]]) && (all(offset == offset[1L]) || is_extreme)) {
+  if (is_cox(problem$family)) {
+    check_events(problem)
+  } else if (all(y == y[[1L]]) && (all(offset == offset[1L]) || is_extreme)) {
     abort_input(
       "The response ", named(names(problem$frame)[[1L]]), " is constant in the ",
       counted(length(y), "row"), " used, so there is nothing to explain. Check the data and `subset`."
@@ -140,6 +150,14 @@ check_informative <- function(problem) {
     names <- c(names(problem$frame)[[1L]], colnames(problem$x))
     abort_input(named(names[is_vast]), " has values too large to compute with. Rescale it.")
   }
+}
+
+# The problem on some of its `rows`, but for its frame.
+problem_rows <- function(problem, rows) {
+  problem$x <- matrix_rows(problem$x, rows)
+  for (name in c("y", "weights", "trials", "offset")) problem[name] <- list(problem[[name]][rows])
+  if (!is.null(problem$times)) problem$times <- take_each(problem$times, rows)
+  problem
 }
 
 # The problem that a fit solved, from what the fit stores.

@@ -53,6 +53,13 @@ resolver_of <- function(kind) {
   )
 }
 
+selection_kinds <- c("k_max", "group_sparsity", "requires", "include", "group_inout", "rho_max")
+
+# Whether it says only which columns may be in, and nothing of their coefficients.
+is_on_selection <- function(constraint) {
+  constraint$kind %in% selection_kinds || constraint$kind == "linear" && constraint$on_big_m
+}
+
 sparse_rows <- function(row, column, factor, limit) {
   list(
     row = as.integer(rep_len(row, length(column))), column = as.integer(column),

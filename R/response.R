@@ -5,7 +5,10 @@ is_whole <- function(values) all(abs(values - round(values)) <= 1e-7 * (1 + abs(
 # The response as numbers, with the prior weights and binomial trials that glm() would use.
 read_response <- function(response, weights, family, name) {
   if (inherits(response, "Surv")) {
-    abort_input("The response ", named(name), " holds survival times, which the ", family$family, " family cannot fit.")
+    abort_input(
+      "The response ", named(name), " holds survival times, which the ", family$family, " family cannot fit. ",
+      "Use hglm_step() on a model from coxph()."
+    )
   }
   if (is.matrix(response) && ncol(response) == 1L) response <- response[, 1L]
   distribution_of(family)$read(response, weights, family, name)

@@ -37,7 +37,7 @@
 hglm_resume <- function(fit, control = hglm_control()) {
   started <- now()
   given <- fit
-  fit <- if (is_string(fit)) read_checkpoint(fit) else check_fit(fit)
+  fit <- if (is_string(fit)) read_checkpoint(fit) else check_search(fit)
   control <- as_control(control)
   if (identical(fit$search$status, "optimal")) {
     return(if (is_step_result(given)) given else fit)

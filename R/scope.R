@@ -43,11 +43,14 @@ limit_keys <- function(limit, start) {
 }
 
 # The `terms` to search, and the labels of those that are `forced` in and in the model at the `start`.
-read_scope <- function(scope, direction, start) {
+# The terms `fixed` are in every model, and are no part of these.
+read_scope <- function(scope, direction, start, fixed = NULL) {
   limits <- scope_limits(scope)
   own <- term_keys(start)
   lower <- limit_keys(limits$lower, start)
   upper <- limit_keys(limits$upper, start)
+  lower <- lower[!lower %in% fixed]
+  upper <- upper[!upper %in% fixed]
   if (length(upper) == 0L) upper <- own
   if (!all(own %in% upper)) {
     abort_input(

@@ -20,19 +20,28 @@ search_settings <- function(settings, control) {
 # far, and has an outlook if it is given the `problem`.
 progress_line <- function(control, seconds_before = 0, problem = NULL, trace = NULL) {
   if (control$progress) {
-    scale <- if (!is.null(problem)) outlook_scale(problem$settings, sum(problem$weights > 0), problem$assign)
+    scale <- if (!is.null(problem)) {
+      outlook_scale(problem$settings, sample_size(problem, problem$family), problem$assign)
+    }
     function(seconds, nodes, objective, bound) {
-      # An error of setTimeLimit() must wait for the solver's own check, which can pass it on.
-      suspendInterrupts({
+      show_progress({
         seconds <- seconds_before + seconds
         # Without a problem this is a sequence, in which each size begins anew.
         if (is.null(problem) && isTRUE(nodes < trace[nrow(trace), "nodes"])) trace <<- NULL
         trace <<- rbind(trace, cbind(seconds, nodes, objective, bound))
-        cat("\r", progress_text(trace, scale), if (!interactive()) "\n", sep = "", file = stderr())
-        remembered$has_open_line <- interactive()
+        progress_text(trace, scale)
       })
     }
   }
+}
+
+# An error of setTimeLimit() must wait for the solver's own check, which can pass it on. So `text` is
+# evaluated here.
+show_progress <- function(text) {
+  suspendInterrupts({
+    cat("\r", text, if (!interactive()) "\n", sep = "", file = stderr())
+    remembered$has_open_line <- interactive()
+  })
 }
 
 end_progress_line <- function() {

@@ -63,8 +63,10 @@ describe_separation <- function(found, names, rows) {
   if (!is.list(found)) {
     return(list(status = if (is.null(found)) "overlap" else "unknown"))
   }
+  # A partial likelihood has no side to which a row goes.
+  is_monotone <- all(found$sides == 0)
   list(
-    status = if (length(found$rows) == rows) "complete" else "quasi-complete",
+    status = if (is_monotone) "monotone" else if (length(found$rows) == rows) "complete" else "quasi-complete",
     divergent = names[found$divergent],
     limits = ifelse(found$direction[found$divergent] < 0, -Inf, Inf)
   )
@@ -99,15 +101,21 @@ divergent_text <- function(separation) {
   listed(paste0("`", unquoted(separation$divergent), "` (", separation$limits, ")"))
 }
 
-ways_out <- "Remove or merge the variables, bound them with lower() and upper(), or add data."
+describe_divergence <- function(separation) {
+  if (separation$status == "monotone") "a monotone likelihood" else paste(separation$status, "separation")
+}
+
+ways_out <- function(family) {
+  c("Remove or merge the variables, ", if (!is_cox(family)) "bound them with lower() and upper(), ", "or add data.")
+}
 
 refuse_separation <- function(result, problem) {
   found <- result$design$separation
   if (length(result$searches) == 0L) {
     separation <- describe_separation(found, colnames(problem$x), sum(problem$weights > 0))
     abort(
-      "separation", "The full model has ", separation$status, " separation, and no finite ",
-      "estimate for ", divergent_text(separation), ". ", ways_out,
+      "separation", "The full model has ", describe_divergence(separation), ", and no finite ",
+      "estimate for ", divergent_text(separation), ". ", ways_out(problem$family),
       " With `separation = \"warn\"` the search goes on."
     )
   }
@@ -119,14 +127,16 @@ announce_separation <- function(fit) {
     warn("numerical", "Rounding error left it open whether the selected model's estimate is finite.")
   } else if (own$status != "overlap") {
     warn(
-      "separation", "The selected model has ", own$status, " separation, and no finite estimate ",
-      "for ", divergent_text(own), ". Its predictions are their limits. ", ways_out
+      "separation", "The selected model has ", describe_divergence(own), ", and no finite estimate for ",
+      divergent_text(own),
+      if (is_cox(fit$family)) ". It is judged by its limit. " else ". Its predictions are their limits. ",
+      ways_out(fit$family)
     )
   } else if (!is.null(fit$design_separation$divergent)) {
     inform(
-      "separation", "The full model has ", fit$design_separation$status, " separation, in ",
+      "separation", "The full model has ", describe_divergence(fit$design_separation), ", in ",
       divergent_text(fit$design_separation), ", but the selected model's estimate is finite. ",
-      "To avoid it: ", ways_out
+      "To avoid it: ", ways_out(fit$family)
     )
   }
 }

@@ -11,8 +11,12 @@ data_spec <- function(problem) {
   }
   family <- problem$family
   distribution <- distribution_of(family)
-  spec <- c(spec, family_spec(family, distribution))
-  spec$likelihood_constant <- distribution$constant(spec$y, spec$weights, spec$trials, family)
+  spec <- c(spec, problem$times, family_spec(family, distribution))
+  spec$likelihood_constant <- if (is_cox(family)) {
+    cox_constant(spec$y, spec$weights, problem$times, family)
+  } else {
+    distribution$constant(spec$y, spec$weights, spec$trials, family)
+  }
   # The solver's tolerances are in this unit. It is below 1 only for tiny responses or weights.
   if (!distribution$has_own_dispersion) {
     spec$deviance_unit <- min(1, distribution$row_deviance(spec$y, spec$weights, family))
@@ -39,8 +43,9 @@ solver_spec <- function(problem, deadline = Inf) {
 # The data of `spec` with no penalty and no constraint.
 unpenalised_spec <- function(spec) {
   width <- as.double(ncol(spec$x))
+  data <- c("x", "y", "weights", "offset", "entry", "exit", "stratum", "intercept", "family", "parameter")
   c(
-    spec[intersect(names(spec), c("x", "y", "weights", "offset", "intercept", "family", "parameter"))],
+    spec[intersect(names(spec), data)],
     list(penalty = double(width + 1), constant = 0, max_columns = width, dispersion = spec$deviance_unit)
   )
 }

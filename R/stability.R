@@ -8,6 +8,9 @@
 #' threads or workers, unless a search reaches its time limit. Rows repeated by the bootstrap make
 #' noise look like signal, so it selects more terms than the data would. Subsamples do not.
 #'
+#' A Cox model with a `cluster` or an `id` has its clusters drawn whole, and a conditional logistic
+#' model its matched sets. Their deviance is minus twice the log partial likelihood.
+#'
 #' @param fit A fit from [hglm_fss()] or [hglm()], or a result of [hglm_step()].
 #' @param times A whole number: how many resamples.
 #' @param method A string: draw rows with replacement, or draw a `fraction` of them without.
@@ -29,7 +32,7 @@
 #' plot(stability)
 hglm_stability <- function(fit, times = 200, method = c("bootstrap", "subsample"), fraction = 0.632,
                            seed = NULL, control = hglm_control()) {
-  fit <- check_fit(fit)
+  fit <- check_search(fit)
   times <- check_count(times, "times")
   method <- check_choice(method, "method", c("bootstrap", "subsample"))
   fraction <- check_number(fraction, "fraction", 0.01, 0.99)
@@ -100,12 +103,19 @@ run_resamples <- function(job, seeds) {
 
 select_on_resamples <- function(problem, fraction, control, seeds) {
   used <- which(problem$weights > 0)
+  is_matched <- isTRUE(problem$family[["is_matched"]]) && length(problem$family$strata) > 0L
+  groups <- problem$frame[["(cluster)"]] %||% if (is_matched) problem$times$stratum
+  units <- if (is.null(groups)) used else unname(split(used, groups))
   lapply(seeds, function(seed) {
-    size <- ceiling((fraction %||% 1) * length(used))
-    rows <- used[with_seed(seed, sample.int(length(used), size, replace = is.null(fraction)))]
+    size <- ceiling((fraction %||% 1) * length(units))
+    drawn <- units[with_seed(seed, sample.int(length(units), size, replace = is.null(fraction)))]
+    rows <- unlist(drawn)
+    sample <- problem_rows(problem, rows)
+    # A matched set that is drawn twice is two sets.
+    if (is_matched) sample$times$stratum <- crossed(sample$times$stratum, rep(occurrence(drawn), lengths(drawn)))
     is_lost <- function(name) !all(problem$frame[[name]][used] %in% problem$frame[[name]][rows])
     result <- tryCatch(
-      select_on_rows(problem, rows, setdiff(used, rows), control),
+      select_on_sample(sample, problem, setdiff(used, rows), control),
       hglmfss_error = function(error) {
         is_refused <- inherits(error, "hglmfss_separation")
         list(status = "failed", separated = is_refused, error = conditionMessage(error))
@@ -115,11 +125,15 @@ select_on_resamples <- function(problem, fraction, control, seeds) {
   })
 }
 
-select_on_rows <- function(problem, rows, others, control) {
+# For each of the `drawn` sets of rows, how often it has been drawn so far.
+occurrence <- function(drawn) {
+  first <- vapply(drawn, min, 0L)
+  ave(first, first, FUN = seq_along)
+}
+
+# `others` are the rows of `problem` that are not in the `sample`.
+select_on_sample <- function(sample, problem, others, control) {
   started <- now()
-  sample <- problem
-  sample$x <- matrix_rows(problem$x, rows)
-  for (name in c("y", "weights", "trials", "offset")) sample[name] <- list(problem[[name]][rows])
   check_informative(sample)
   control$progress <- FALSE
   settings <- c(search_settings(problem$settings, control), node_limit = control$node_limit)
@@ -129,8 +143,9 @@ select_on_rows <- function(problem, rows, others, control) {
   if (found$status == "interrupted") signal_interrupt()
   check_has_model(found, sample)
   estimate <- list(beta = setNames(found$models$coefficients[, 1L], colnames(problem$x)), eta = found$best$eta)
-  estimate <- with_limits(estimate, found$best$separation, seq_along(rows))
-  eta <- predictor_at(matrix_rows(problem$x, others), estimate$beta, estimate$separation)
+  estimate <- with_limits(estimate, found$best$separation, seq_along(sample$y))
+  # Two risks that both diverge still have a ratio, which the finite coefficients keep.
+  eta <- predictor_at(matrix_rows(problem$x, others), estimate$beta, if (!is_cox(problem$family)) estimate$separation)
   list(
     status = found$status, separated = is.list(found$best$separation), coefficients = estimate$reported,
     selected = found$models$selected[, 1L], oob_deviance = mean_deviance(problem, others, eta, found$models$theta[1L])
@@ -141,6 +156,9 @@ select_on_rows <- function(problem, rows, others, control) {
 mean_deviance <- function(problem, rows, eta, theta) {
   if (length(rows) == 0L) {
     return(NA_real_)
+  }
+  if (is_cox(problem$family)) {
+    return(partial_deviance(problem, rows, eta) / sum(problem$weights[rows]))
   }
   family <- family_at(problem$family, theta)
   mu <- suppressWarnings(mean_of(eta + (problem$offset[rows] %||% 0), family))

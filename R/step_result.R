@@ -1,7 +1,7 @@
 # From a search to an ordinary model of the class that hglm_step() was given.
 
 is_step_result <- function(value) {
-  is.list(value) && is.list(value[["hglm_step"]]) && inherits(value[["hglm_step"]][["fit"]], "hglm_fit")
+  is.list(value) && is.list(value[["hglm_step"]]) && inherits(value[["hglm_step"]][["fit"]], search_classes)
 }
 
 # `start` has the labels of the terms of `object`.
@@ -51,7 +51,7 @@ refit_selected <- function(object, fit, caller) {
   }
   tried <- attempt()
   if (!tried$agrees) check_can_hold(object, fit)
-  for (arguments in if (!tried$agrees && inherits(object, "glm")) ways_to_converge(object, fit)) {
+  for (arguments in if (!tried$agrees) ways_to_converge(object, fit)) {
     again <- do.call(attempt, arguments, quote = TRUE)
     if (again$agrees || inherits(tried$model, "error")) tried <- again
     if (tried$agrees) break
@@ -62,10 +62,11 @@ refit_selected <- function(object, fit, caller) {
   for (held in tried$warnings) warning(held)
   if (!tried$agrees) {
     measure <- if (inherits(object, "negbin")) c(aic = "AIC") else c(deviance = "deviance")
-    own <- tried$model[[names(measure)]] %||% deviance(tried$model)
+    refit <- if (is_cox(fit$family)) cox_measures(tried$model) else tried$model
+    own <- refit[[names(measure)]] %||% deviance(refit)
     warn(
       "numerical", fitter_of(object), "() fits the selected terms with the ", measure, " ", format(own),
-      " and the rank ", tried$model$rank, ", where the search has ", format(fit[[names(measure)]]), " and ", fit$size,
+      " and the rank ", refit$rank, ", where the search has ", format(fit[[names(measure)]]), " and ", fit$size,
       ". hglm_search() has the search's own fit."
     )
   }
@@ -74,6 +75,10 @@ refit_selected <- function(object, fit, caller) {
 
 # Lists of arguments to try in turn. `start` is last, as it fits only these terms and so spoils update().
 ways_to_converge <- function(object, fit) {
+  if (!inherits(object, "glm")) {
+    # coxph() would test against any `init`, and no longer against the null model.
+    return(if (is_cox(fit$family)) list(list(changes = list(iter.max = 200, eps = 1e-11, toler.chol = 1e-14))))
+  }
   by_row <- as.list(object$call)[given_among(object$call, c("mustart", "etastart"))]
   patient <- list(control = patient_control(fit))
   theta <- if (isTRUE(is.finite(fit[["theta"]]))) fit$theta
@@ -111,6 +116,9 @@ refit_like <- function(object, fit, selected, caller, ...) {
   source <- list(
     frame = frame_for(terms, fit$model), family = fit$family, contrasts = fit$contrasts, origin = origin_of(fit)
   )
+  if (is_cox(fit$family)) {
+    return(refit_cox(object, fit, source, caller, ...))
+  }
   call <- with_arguments(fitter_call(object, caller), source_part(fit$call), source_arguments)
   call <- faithful_call(call, source, list(caller, environment(terms), globalenv()))
   call <- with_arguments(call, list(...))
@@ -134,7 +142,12 @@ fitter_call <- function(object, caller) {
   package <- if (inherits(object, "negbin")) "MASS" else "stats"
   is_named <- is_found_in(as.name(fitter), getExportedValue(package, fitter), list(caller, globalenv()))
   call[[1L]] <- if (is_named) as.name(fitter) else call("::", as.name(package), as.name(fitter))
-  options <- as.list(call)[setdiff(names(call), c("", "formula", "link", source_arguments))]
+  with_option_values(call, object, caller, "link")
+}
+
+# The arguments that are `kept` stay as they were typed.
+with_option_values <- function(call, object, caller, kept) {
+  options <- as.list(call)[setdiff(names(call), c("", "formula", kept, source_arguments))]
   options <- Filter(function(expression) length(all.vars(expression)) > 0L, options)
   value_of <- function(expression, name) {
     stored <- if (name == "control") object[["control"]] else object[["control"]][[name]]
@@ -146,7 +159,11 @@ fitter_call <- function(object, caller) {
 # The residual degrees of freedom, the deviance, and the AIC as step() would show it.
 step_summary <- function(model, fit) {
   ic <- fit$settings$ic
-  k <- if (is.numeric(ic)) ic else if (ic == "BIC") log(nobs(fit)) else 2
+  k <- if (is.numeric(ic)) ic else if (ic == "BIC") log(fit[["nevent"]] %||% nobs(fit)) else 2
+  if (is_cox(fit$family)) {
+    own <- cox_measures(model)
+    return(c(fit$nevent - own$rank, own$deviance, own$deviance + k * own$rank))
+  }
   c(model$df.residual, deviance(model), extractAIC(model, fit$settings[["scale"]] %||% 0, k)[[2L]])
 }
 

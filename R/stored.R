@@ -36,8 +36,9 @@ state_checksum <- function(open, models) {
 fingerprint <- function(spec) {
   wave <- cos(seq_along(spec$y))
   rules <- spec[c("together", "ties", "indicator_rows", "coefficient_rows", "sign_groups")]
+  times <- if (!is.null(spec[["exit"]])) matrix(c(rank(c(spec$entry, spec$exit)), spec$stratum), length(wave))
   c(
-    column_products(spec$x, wave), crossprod(wave, cbind(spec$y, spec$weights, spec$offset)),
+    column_products(spec$x, wave), crossprod(wave, cbind(spec$y, spec$weights, spec$offset, times)),
     sum(spec$penalty[is.finite(spec$penalty)]), spec$max_columns,
     vapply(rules, function(rule) sum(abs(as.double(unlist(rule, use.names = FALSE)))), 0, USE.NAMES = FALSE)
   )
@@ -99,7 +100,7 @@ read_checkpoint <- function(path) {
   unreadable <- function(condition) abort_damaged("\"", path, "\" is damaged (", conditionMessage(condition), ")")
   fit <- tryCatch(readRDS(path), error = identity, warning = identity)
   if (inherits(fit, "condition")) unreadable(fit)
-  if (!inherits(fit, "hglm_fit")) abort_damaged("\"", path, "\" does not hold a fit")
+  if (!inherits(fit, search_classes)) abort_damaged("\"", path, "\" does not hold a fit")
   upgrade_fit(fit)
 }
 

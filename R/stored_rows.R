@@ -4,9 +4,11 @@ variable_texts <- function(terms) vapply(variable_list(terms), deparse1, "", bac
 
 variable_positions <- function(terms, within) match(variable_texts(terms), variable_texts(within))
 
-# The columns of a model frame that `terms` need, with its weights and offset.
+extra_columns <- c("(weights)", "(offset)", "(strata)", "(cluster)")
+
+# The columns of a model frame that `terms` need, with its extra ones.
 frame_for <- function(terms, frame) {
-  columns <- c(variable_positions(terms, attr(frame, "terms")), which(names(frame) %in% c("(weights)", "(offset)")))
+  columns <- c(variable_positions(terms, attr(frame, "terms")), which(names(frame) %in% extra_columns))
   structure(frame[columns], terms = terms, na.action = attr(frame, "na.action"))
 }
 
@@ -14,6 +16,9 @@ take_rows <- function(values, rows) if (is.null(dim(values))) values[rows] else 
 
 # Text counts as the factor that a model makes of it, and unused levels do not count.
 is_same_variable <- function(values, stored) {
+  if (identical(values, stored)) {
+    return(TRUE)
+  }
   if (is.factor(stored) || is.character(stored)) {
     values <- or_null(factor(values))
     stored <- factor(stored)
@@ -25,7 +30,8 @@ is_same_variable <- function(values, stored) {
 
 # Whether the `columns` of `frame` are the `rows` of those of `whole`.
 has_same_columns <- function(whole, rows, frame, columns = names(frame)) {
-  is_same <- function(name) is_same_variable(take_rows(whole[[name]], rows), frame[[name]])
+  taken <- function(values) if (is.logical(rows) && all(rows)) values else take_rows(values, rows)
+  is_same <- function(name) is_same_variable(taken(whole[[name]]), frame[[name]])
   !is.null(whole) && all(vapply(columns, is_same, NA))
 }
 
@@ -47,7 +53,7 @@ padded_rows <- function(frame) {
 # The rows of `data` that give the variables of `frame`, or NULL if none do.
 rows_in_data <- function(frame, data, subset) {
   formula <- formula(attr(frame, "terms"))
-  variables <- setdiff(names(frame), c("(weights)", "(offset)"))
+  variables <- setdiff(names(frame), extra_columns)
   is_kept <- !is.na(padded_rows(frame))
   whole <- whole_frame(formula, data, list(subset = subset))
   if (NROW(whole) == length(is_kept) && has_same_columns(whole, is_kept, frame, variables)) {
@@ -84,7 +90,7 @@ extended_frame <- function(frame, terms, data, subset) {
     names(columns)[is_new] <- names(added)
     predvars[is_new] <- as.list(attr(attr(added, "terms"), "predvars"))[-1L]
   }
-  columns <- c(columns, .subset(frame, names(frame) %in% c("(weights)", "(offset)")))
+  columns <- c(columns, .subset(frame, names(frame) %in% extra_columns))
   terms <- structure(terms, predvars = as.call(c(quote(list), predvars)), dataClasses = vapply(columns, .MFclass, ""))
   structure(
     columns,

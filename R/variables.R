@@ -9,7 +9,8 @@ check_variables <- function(frame, data = NULL) {
 
 # Returns the frame with text as factors, and no unused level.
 check_values <- function(frame) {
-  for (index in which(!vapply(unclass(frame), is_ordinary, NA))) {
+  is_exempt <- function(values) is_ordinary(values) || inherits(values, "Surv")
+  for (index in which(!vapply(unclass(frame), is_exempt, NA))) {
     variables <- attr(attr(frame, "terms"), "variables")[-1L]
     values <- frame[[index]]
     name <- names(frame)[[index]]

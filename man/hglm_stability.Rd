@@ -60,6 +60,9 @@ spline's basis, stay those of the fit.
 The rows are drawn in this process before any search, so a seed gives the same result with any
 threads or workers, unless a search reaches its time limit. Rows repeated by the bootstrap make
 noise look like signal, so it selects more terms than the data would. Subsamples do not.
+
+A Cox model with a \code{cluster} or an \code{id} has its clusters drawn whole, and a conditional logistic
+model its matched sets. Their deviance is minus twice the log partial likelihood.
 }
 \examples{
 stability <- hglm_stability(hglm_fss(Fertility ~ ., data = swiss), times = 50, seed = 1)

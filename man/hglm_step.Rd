@@ -20,8 +20,9 @@ hglm_step(
 hglm_search(object)
 }
 \arguments{
-\item{object}{A model from \code{\link[=lm]{lm()}}, \code{\link[=aov]{aov()}}, \code{\link[=glm]{glm()}} or \code{\link[MASS:glm.nb]{MASS::glm.nb()}}. Other classes are
-refused, with the reason. For \code{hglm_search()}, a result of \code{hglm_step()}.}
+\item{object}{A model from \code{\link[=lm]{lm()}}, \code{\link[=aov]{aov()}}, \code{\link[=glm]{glm()}}, \code{\link[MASS:glm.nb]{MASS::glm.nb()}}, \code{\link[survival:coxph]{survival::coxph()}} or
+\code{\link[survival:clogit]{survival::clogit()}}. Other classes are refused, with the reason.
+For \code{hglm_search()}, a result of \code{hglm_step()}.}
 
 \item{scope}{A formula with the largest model, or a list of the formulas \code{lower}, whose terms
 must stay, and \code{upper}. In each, \code{.} stands for the model's terms. A string or a fitted model
@@ -50,14 +51,14 @@ first model with the best, and its element \code{hglm_step} holds the search, as
 \code{\link[=hglm_resume]{hglm_resume()}} and \code{\link[=nth_model]{nth_model()}} do too, and return the same class.
 
 \code{hglm_search()} returns the search as a fit of \code{\link[=hglm_fss]{hglm_fss()}}, for its \link[=plot.hglm_fit]{plots},
-its \code{search} element and \code{update()}.
+its \code{search} element and \code{update()}. For a Cox model it is an \link{hglm_cox_search}.
 
 A best model with tied coefficients, or with one held at a bound, is no \code{lm} or \code{glm}. That is
 an error of class \code{hglmfss_unsupported}, whose element \code{fit} has the search.
 }
 \description{
 Change \verb{step(} or \verb{stepAIC(} to \verb{hglm_step(}. It searches every model in the scope, proves which
-is best, and returns that one as an ordinary \code{lm}, \code{aov}, \code{glm} or \code{negbin}.
+is best, and returns that one as an ordinary \code{lm}, \code{aov}, \code{glm}, \code{negbin}, \code{coxph} or \code{clogit}.
 }
 \details{
 As in \code{\link[=step]{step()}}, a factor enters whole, an interaction needs those of its margins that are in the
@@ -90,6 +91,25 @@ from the workspace, the call carries its own copy of the data, which prints as
 The data need to be in reach only if the scope has variables that the model lacks.
 }
 
+\section{Cox and conditional logistic models}{
+
+The value is that of \code{\link[=extractAIC]{extractAIC()}}, and the model with no terms is a candidate. The \code{n} of \code{"BIC"}
+and of the other criteria is the number of events.
+
+The data can be right-censored or in intervals, with Efron's or Breslow's ties. The exact method,
+which is the default of \code{clogit()}, can be used if no two events share a time and a stratum. Nearly
+tied times are merged unless the model has \code{timefix = FALSE}. Every model has the \code{strata()}, offsets,
+weights, \code{cluster} and \code{id} of \code{object}. The last two change only the standard errors. The data must
+be in reach and unchanged, since a \code{coxph} does not keep them.
+
+If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
+with the conditions of \code{\link[=check_separation]{check_separation()}}. \code{coxph()} then stops at a large coefficient. If it gives
+\code{NA} in its place, its AIC lacks that parameter, and a warning says so.
+
+These are errors of class \code{hglmfss_unsupported}: \code{frailty()}, \code{pspline()}, \code{ridge()}, \code{tt()},
+multi-state responses, exact ties among several events, and constraints on the coefficients.
+}
+
 \examples{
 best <- hglm_step(lm(mpg ~ ., data = mtcars), n_best = 10)
 summary(best)
@@ -99,4 +119,10 @@ plot(hglm_search(best), "models")
 null <- glm(case ~ 1, binomial(), infert)
 hglm_step(null, ~ (age + parity + induced + spontaneous)^2, k = log(nrow(infert)))
 hglm_step(update(null, . ~ age), list(lower = ~age, upper = ~ . + parity * spontaneous))
+\dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+
+library(survival)
+hglm_step(coxph(Surv(time, status) ~ . - trt + strata(trt), veteran), ic = "BIC")
+hglm_step(clogit(case ~ spontaneous * induced + strata(stratum), infert))
+\dontshow{\}) # examplesIf}
 }

@@ -1,4 +1,4 @@
-# References that share no code with the package: enumeration over stats::glm().
+# References that share no code with the package: enumeration over stats::glm() and survival::coxph().
 
 quietly <- function(code) suppressMessages(suppressWarnings(code))
 
@@ -72,6 +72,38 @@ correlated_data <- function(family, p, n = 80, effect = 0.5, rho = runif(1, 0, 0
   x <- sweep(x, 2L, sample(c(-1, 1), p, TRUE), `*`)
   colnames(x) <- paste0("x", seq_len(p))
   data.frame(y = draw_y(family, drop(x %*% (rnorm(p, sd = effect) * rbinom(p, 1, 0.6)))), x)
+}
+
+# Censored times, of which at most `ties` are distinct, with late entry, a factor, strata and weights.
+survival_data <- function(n = 70, p = 4, ties = Inf, effect = 0.5) {
+  data <- correlated_data(gaussian(), p, n)[-1L]
+  life <- rexp(n, exp(drop(as.matrix(data) %*% (rnorm(p, sd = effect) * rbinom(p, 1, 0.6)))))
+  end <- rexp(n, 0.4)
+  time <- pmin(life, end)
+  if (ties < Inf) time <- ceiling(ties * rank(time) / n)
+  cbind(data, data.frame(
+    time, status = as.integer(life <= end), entry = ifelse(runif(n) < 0.6, time * runif(n, 0, 0.9), 0),
+    f = factor(sample(letters[1:3], n, TRUE)), g = sample(3L, n, TRUE), w = runif(n, 0.3, 3), o = rnorm(n, sd = 0.3)
+  ))
+}
+
+# The criterion of each submodel that `allows()` its labels, best first. Strata and offsets are in all.
+# coxph() can lose a coefficient that diverges, which still counts if every column `is_independent`.
+cox_brute_force <- function(model, k = 2, allows = function(labels) TRUE, is_independent = FALSE) {
+  labels <- attr(terms(model), "term.labels")
+  is_fixed <- startsWith(labels, "strata(") & !grepl(":", labels)
+  fixed <- c("1", labels[is_fixed], grep("^offset", rownames(attr(terms(model), "factors")), value = TRUE))
+  labels <- labels[!is_fixed]
+  is_allowed <- function(kept) (all(kept) || !any(kept) || keeps_margins(labels, kept)) && allows(labels[kept])
+  value <- function(kept) {
+    call <- model$call
+    call$formula <- reformulate(c(labels[kept], fixed), formula(model)[[2L]], env = environment(formula(model)))
+    call$control <- survival::coxph.control(eps = 1e-11, iter.max = 100, timefix = model$timefix)
+    call$timefix <- NULL
+    fit <- suppressWarnings(eval(call, environment(formula(model))))
+    extractAIC(fit, k = k)[[2L]] + k * is_independent * sum(is.na(coef(fit)))
+  }
+  sort(vapply(Filter(is_allowed, all_subsets(length(labels))), value, 0))
 }
 
 three_families <- list(gaussian(), binomial(), poisson())

@@ -70,6 +70,9 @@ pub const LARGEST_MEAN: f64 = 100.0;
 /// ...except by what it costs in rounding, for each standard deviation.
 pub const CENTRING_ERROR: f64 = 2e-15;
 
+/// A column is constant within each group of risk sets if it varies there by less than this share.
+pub const SAME_VALUE: f64 = 1e-13;
+
 /// A dependency within this share of its tolerance is taken as exact. A looser one may hold in
 /// one order of the columns and not in another.
 pub const EXACT_SHARE: f64 = 1e-2;

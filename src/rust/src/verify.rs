@@ -48,7 +48,9 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
         };
         2.0 * spec.weights[i] * spec.family.checked_loss(&row)
     };
-    let deviance: f64 = (0..spec.y.len()).map(row).sum();
+    let predictor: Vec<f64> = heads.iter().zip(&tails).map(|(head, tail)| head + tail).collect();
+    let deviance = (0..spec.y.len()).map(row).sum::<f64>()
+        + 2.0 * spec.family.checked_joint_loss(&predictor, spec.weights);
     let criterion = &spec.criterion;
     let fit = spec.profile().map_or(deviance / criterion.dispersion.unwrap_or(1.0), |profile| {
         let deviance =
@@ -66,7 +68,7 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
     } else {
         ((value - claim.value).abs() > allowed).then_some(Flaw::Value { deviance, value })
     };
-    (heads.iter().zip(tails).map(|(head, tail)| head + tail).collect(), flaw)
+    (predictor, flaw)
 }
 
 /// Each row's sum, and the rounding error of every product and addition in it.

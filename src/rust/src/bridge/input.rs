@@ -1,13 +1,14 @@
 //! From R's lists to the solver's types. The package's R code builds and checks these lists, so
 //! a field of the wrong type is a bug.
 
-use crate::family::{self, Knot};
+use crate::family::{self, Family, Knot, Times};
 use crate::model::{
     Choice, CriterionSpec, Listed, ModelMatrix, Node, Problem, Row, Sign, SignGroup, Spec, Tie,
 };
 use crate::search::{Method, Options, Start, Wanted};
 use extendr_api::prelude::*;
 use extendr_api::AsTypedSlice;
+use std::sync::Arc;
 
 pub struct Fields(Vec<(&'static str, Robj)>);
 
@@ -45,7 +46,7 @@ impl Fields {
         self.slice(name, |value| value.as_raw_slice())
     }
 
-    fn flags(&self, name: &str) -> Vec<bool> {
+    pub fn flags(&self, name: &str) -> Vec<bool> {
         self.slice(name, |value| value.as_logical_slice()).iter().map(Rbool::is_true).collect()
     }
 
@@ -103,6 +104,16 @@ impl Fields {
         self.indices("first").into_iter().zip(self.indices("second")).collect()
     }
 
+    fn family(&self) -> Arc<dyn Family> {
+        let name = self.text("family");
+        if self.get("exit").is_none() {
+            return family::named(name, self.optional("parameter")).expect("unknown family");
+        }
+        let (entry, exit) = (self.numbers("entry"), self.numbers("exit"));
+        let times = Times { entry, exit, stratum: self.integers("stratum") };
+        family::for_times(&times, name, self.numbers("y"), self.numbers("weights"))
+    }
+
     pub fn spec(&self) -> Spec<'_> {
         let ties = self.nested("ties");
         let tied =
@@ -113,8 +124,7 @@ impl Fields {
             y: self.numbers("y"),
             weights: self.numbers("weights"),
             offset: self.numbers("offset"),
-            family: family::named(self.text("family"), self.optional("parameter"))
-                .expect("unknown family"),
+            family: self.family(),
             intercept: self.flag("intercept"),
             criterion: CriterionSpec {
                 constant: self.number("constant"),

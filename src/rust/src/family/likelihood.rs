@@ -1,10 +1,11 @@
 //! A family with its data, and the pass over the rows that most families share.
 
 use super::jet::Jet;
-use super::Family;
+use super::{Family, Flow};
 use crate::conic::{Affine, Program};
-use crate::kernels::{sum, vectorised, PADDING};
+use crate::kernels::{larger, sum, vectorised, PADDING};
 use crate::tolerance::DOMAIN_EDGE;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 /// Everything about the rows at one linear predictor. Padding rows have no weight.
@@ -13,6 +14,9 @@ use std::sync::Arc;
 /// `scales[0] * KL(below + c, below) + scales[1] * KL(above - c, above)`, where
 /// `KL(m, n) = m log(m / n) - m + n`. For the logit that is exact, with both scales 1, and
 /// `below` and `above` are the fitted successes and failures.
+///
+/// With a `flow`, all but the residuals are over its splits, and `c` is what a split sends left in
+/// place of right. That changes the mass of the splits below it, and so their `below` and `above`.
 #[derive(Clone, Debug, Default)]
 pub struct RowState {
     /// Minus half the first derivative of the deviance.
@@ -21,12 +25,35 @@ pub struct RowState {
     pub weight: Vec<f64>,
     pub below: Vec<f64>,
     pub above: Vec<f64>,
+    pub flow: Option<Box<Flow>>,
     /// Empty if they are all 1.
     scales: [Vec<f64>; 2],
     losses: Vec<f64>,
 }
 
 impl RowState {
+    /// The mass of each split after the changes `weight * moved`. It is empty if there is no flow.
+    pub fn masses_after(&self, weight: &[f64], moved: &[f64]) -> Vec<f64> {
+        let Some(flow) = &self.flow else { return Vec::new() };
+        let [_, mut masses] = flow.gains(|at| weight[at] * moved[at]);
+        masses.iter_mut().zip(&flow.mass).for_each(|(own, mass)| *own += mass);
+        masses
+    }
+
+    /// `below` and `above` under those `masses`. One that is negative is within the leeway above it.
+    pub fn rooms(&self, masses: &[f64]) -> [Cow<'_, [f64]>; 2] {
+        let rooms = [&self.below, &self.above];
+        let Some(flow) = &self.flow else { return rooms.map(|own| Cow::Borrowed(&own[..])) };
+        [0, 1].map(|side| {
+            let parts =
+                rooms[side].iter().zip(&flow.shares[side]).zip(masses.iter().zip(&flow.mass));
+            let room = |((room, share), (&new, old)): ((&f64, &f64), (&f64, &f64))| {
+                larger(room - share * old, f64::MIN_POSITIVE) + share * larger(new, 0.0)
+            };
+            parts.map(room).collect()
+        })
+    }
+
     /// The scales of the rows from `first`, which is a multiple of their number.
     #[inline(always)]
     pub fn scales(&self, first: usize) -> [&[f64; PADDING]; 2] {
@@ -164,7 +191,8 @@ impl Likelihood {
         state: &mut RowState,
         row: impl Fn(f64, Observation) -> [f64; PARTS],
     ) -> f64 {
-        let RowState { residual, weight, below, above, scales: [first, second], losses } = state;
+        let RowState { residual, weight, below, above, scales: [first, second], losses, .. } =
+            state;
         let mut outputs = [losses, residual, weight, below, above, first, second];
         for (part, values) in outputs.iter_mut().enumerate() {
             values.resize(if part < PARTS { self.y.len() } else { 0 }, 0.0);

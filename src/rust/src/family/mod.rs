@@ -3,6 +3,7 @@
 //! A family's loss is its deviance, and must be convex in the linear predictor `eta`.
 
 mod binomial;
+mod cox;
 mod gamma;
 mod gaussian;
 mod inverse_gaussian;
@@ -15,6 +16,7 @@ mod shape;
 mod tests;
 mod tweedie;
 
+pub use cox::{Flow, RiskSets, Splits, Times};
 pub use likelihood::{ConicForm, Likelihood, Observation, RowState};
 pub use shape::{Knot, Shape};
 
@@ -42,6 +44,11 @@ pub fn named(name: &str, parameter: Option<f64>) -> Option<Arc<dyn Family>> {
     })
 }
 
+/// Cox's model for these data. `ties` is "efron" or "breslow".
+pub fn for_times(times: &Times, ties: &str, events: &[f64], weights: &[f64]) -> Arc<dyn Family> {
+    Arc::new(cox::Cox::new(times, events, weights, ties == "efron"))
+}
+
 /// A distribution with a link. Each method sees the data as [`Family::prepare`] has left them,
 /// unless it says otherwise.
 pub trait Family: Debug + Send + Sync {
@@ -56,6 +63,12 @@ pub trait Family: Debug + Send + Sync {
     /// Whether the deviance is a weighted sum of squares.
     fn is_least_squares(&self) -> bool {
         false
+    }
+
+    /// Those of a partial likelihood, whose [`RowState`] has a [`Flow`]. It has no intercept, and
+    /// takes no constraint on the coefficients.
+    fn risk_sets(&self) -> Option<&RiskSets> {
+        None
     }
 
     /// A predictor that fits the row well, from which a fit can start.
@@ -105,6 +118,11 @@ pub trait Family: Debug + Send + Sync {
     /// Half the loss of a row of weight 1 once more, from its definition and the system's
     /// functions. Only `verify` calls it, and it must call nothing that `evaluate` does.
     fn checked_loss(&self, row: &Check) -> f64;
+
+    /// The same for the part of the loss that is not a sum over the rows.
+    fn checked_joint_loss(&self, _eta: &[f64], _weights: &[f64]) -> f64 {
+        0.0
+    }
 }
 
 /// `-2 log L` is a constant plus `count * (log(deviance) + correction)`.

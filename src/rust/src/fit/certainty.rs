@@ -5,9 +5,12 @@
 //! nothing. The residuals after the step do, if each row can have its own: they are orthogonal to
 //! the columns, so they are a point of the dual.
 
-use crate::family::{Likelihood, RowState};
+use super::dual::divergence;
+use crate::family::{Flow, Likelihood, RowState};
 use crate::kernels::vectorised;
-use crate::tolerance::{LEEWAY, NEGLIGIBLE, ORDINARY, PREDICTOR_RANGE, ROUNDING, WEIGHT_FLOOR};
+use crate::tolerance::{
+    GAP_ERROR, LEEWAY, NEGLIGIBLE, ORDINARY, PREDICTOR_RANGE, ROUNDING, WEIGHT_FLOOR,
+};
 
 /// Fading further would let rounding move a separated row without limit.
 const MOST_FADING: f64 = 1e8;
@@ -27,15 +30,19 @@ impl Certainty<'_> {
         if likelihood.family.is_least_squares() {
             return floored;
         }
+        let flow = state.flow.as_deref();
+        let (eta, count) =
+            flow.map_or((eta, likelihood.rows), |own| (&own.gaps, own.splits.count()));
+        let far_splits = flow.map(|flow| self.far_splits(flow));
         let fading = |eta: f64| 1.0 + eta * eta * (1.0 / (ORDINARY * ORDINARY));
-        let leeway = unit * LEEWAY / likelihood.rows.max(1000) as f64;
+        let leeway = unit * LEEWAY / count.max(1000) as f64;
         let floor = unit * WEIGHT_FLOOR;
         let far = |&(i, leverage): &(usize, f64)| {
             let share = leeway / fading(eta[i]).max(leverage);
             let least = floor / fading(eta[i]).min(MOST_FADING).max(leverage * leverage);
             (i, state.weight[i].max(least), state.below[i] + share, state.above[i] + share)
         };
-        let far: Vec<_> = self.far_rows.iter().map(far).collect();
+        let far: Vec<_> = far_splits.as_deref().unwrap_or(self.far_rows).iter().map(far).collect();
         vectorised(
             #[inline(always)]
             || {
@@ -53,15 +60,30 @@ impl Certainty<'_> {
         for (i, weight, below, above) in far {
             (floored[i], state.below[i], state.above[i]) = (weight, below, above);
         }
-        floored[likelihood.rows..].fill(0.0);
+        floored[count..].fill(0.0);
         floored
+    }
+
+    /// What a split sends to a side reaches each row there by its share, and so does its leverage.
+    fn far_splits(&self, flow: &Flow) -> Vec<(usize, f64)> {
+        if self.far_rows.is_empty() {
+            return Vec::new();
+        }
+        let mut leverages = vec![0.0; self.likelihood.rows];
+        self.far_rows.iter().for_each(|&(i, leverage)| leverages[i] = leverage);
+        flow.of_means(&leverages, f64::max)
+            .into_iter()
+            .enumerate()
+            .filter(|own| own.1 > 1.0)
+            .collect()
     }
 
     /// An upper bound on the duality gap of the residuals `residual - weight * moved`, for any
     /// convex loss. A row's residual is monotone in its predictor, so if it has passed the new one
     /// by twice the step, the row's gap is at most the product of the two changes. What it falls
     /// short by is charged for over the whole range of its predictor. That range is an assumption,
-    /// so the gap is infinite if the charge is above what is `tolerated`.
+    /// so the gap is infinite if the charge is above what is `tolerated`. Splits have no loss of
+    /// their own, so theirs is their divergence.
     pub fn gap(
         &self,
         eta: &[f64],
@@ -70,6 +92,9 @@ impl Certainty<'_> {
         moved: &[f64],
         tolerated: f64,
     ) -> f64 {
+        if state.flow.is_some() {
+            return (1.0 + GAP_ERROR) * divergence(state, weight, moved);
+        }
         let beyond: Vec<f64> = eta.iter().zip(moved).map(|(eta, step)| eta + 2.0 * step).collect();
         let mut probe = RowState::default();
         self.likelihood.evaluate(&beyond, &mut probe);

@@ -8,11 +8,13 @@
 //!
 //! where `B` is a row's divergence, which [`RowState`] bounds.
 
+use super::Jacobian;
 use crate::family::RowState;
 use crate::kernels::{dot, vectorised, PADDING};
 use crate::linalg::{Cholesky, Columns, Factor};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::GAP_ERROR;
+use std::borrow::Cow;
 
 /// The weights of a Newton step, with the step that they give.
 #[derive(Clone)]
@@ -20,7 +22,7 @@ pub struct Metric {
     pub weight: Vec<f64>,
     pub hessian: Cholesky,
     pub step: Vec<f64>,
-    /// The step's change to the linear predictor.
+    /// The step's change to the predictors that have the weights.
     pub moved: Vec<f64>,
     /// What the multipliers of the constraints take from a dual value.
     pub constraint_cost: f64,
@@ -36,7 +38,41 @@ pub(super) fn inflation(share: f64) -> f64 {
     1.0 + share * (1.0 / 3.0 + share * (1.0 / 6.0 + 0.5 * share))
 }
 
+/// An upper bound on twice the divergence of the rows, when their predictors move by `moved` to
+/// first order under `weight`.
+pub(super) fn divergence(rows: &RowState, weight: &[f64], moved: &[f64]) -> f64 {
+    let [below, above] = rows.rooms(&rows.masses_after(weight, moved));
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut totals = [0.0; PADDING];
+            let chunks = [weight, moved, &below, &above].map(|v| v.chunks_exact(PADDING));
+            let [weight, moved, below, above] = chunks;
+            let chunks = weight.zip(moved).zip(below.zip(above)).enumerate();
+            for (chunk, ((weight, moved), (below, above))) in chunks {
+                let [lower, upper] = rows.scales(chunk * PADDING);
+                for lane in 0..PADDING {
+                    let change = weight[lane] * moved[lane];
+                    let (below, above) = ((below[lane], lower[lane]), (above[lane], upper[lane]));
+                    let (giving, taking) =
+                        if change < 0.0 { (below, above) } else { (above, below) };
+                    let (lost, gained) = (change.abs() / giving.0, change.abs() / taking.0);
+                    let cost =
+                        change.abs() * (inflation(lost) * lost * giving.1 + gained * taking.1);
+                    totals[lane] += if lost <= 1.0 { cost } else { f64::INFINITY };
+                }
+            }
+            totals.iter().sum()
+        },
+    )
+}
+
 impl Metric {
+    /// The step's change to the linear predictor.
+    pub fn moved_rows(&self, data: &Columns, rows: &RowState) -> Cow<'_, [f64]> {
+        rows.flow.as_ref().map_or(Cow::Borrowed(&self.moved), |_| data.times(&self.step).into())
+    }
+
     pub fn step_curvature(&self) -> f64 {
         let weighted: Vec<f64> =
             self.weight.iter().zip(&self.moved).map(|(w, moved)| w * moved).collect();
@@ -48,7 +84,7 @@ impl Metric {
         let gap = match (self.has_dual, is_quadratic) {
             (false, _) => f64::INFINITY,
             (true, true) => self.step_curvature(),
-            _ => self.divergence(rows, &self.moved),
+            _ => divergence(rows, &self.weight, &self.moved),
         };
         // Far from the optimum, the difference is one of large numbers.
         loss - (1.0 + GAP_ERROR) * (gap + self.constraint_cost.abs())
@@ -56,47 +92,18 @@ impl Metric {
 
     /// Whether the step leaves every row half of its room, so that others can start from it.
     pub fn leaves_room(&self, rows: &RowState) -> bool {
-        let changes =
-            self.weight.iter().zip(&self.moved).map(|(weight, moved)| 2.0 * weight * moved);
+        let twice: Vec<f64> = self.moved.iter().map(|moved| 2.0 * moved).collect();
+        let [below, above] = rows.rooms(&rows.masses_after(&self.weight, &twice));
+        let changes = self.weight.iter().zip(&twice).map(|(weight, moved)| weight * moved);
         changes
-            .zip(rows.below.iter().zip(&rows.above))
+            .zip(below.iter().zip(&above[..]))
             .all(|(change, (&below, &above))| -below <= change && change <= above)
-    }
-
-    /// An upper bound on twice the divergence of the rows, when their predictors move by `moved` to
-    /// first order.
-    pub(super) fn divergence(&self, rows: &RowState, moved: &[f64]) -> f64 {
-        vectorised(
-            #[inline(always)]
-            || {
-                let mut totals = [0.0; PADDING];
-                let chunks = [&self.weight, moved, &rows.below, &rows.above]
-                    .map(|v| v.chunks_exact(PADDING));
-                let [weight, moved, below, above] = chunks;
-                let chunks = weight.zip(moved).zip(below.zip(above)).enumerate();
-                for (chunk, ((weight, moved), (below, above))) in chunks {
-                    let [lower, upper] = rows.scales(chunk * PADDING);
-                    for lane in 0..PADDING {
-                        let change = weight[lane] * moved[lane];
-                        let (below, above) =
-                            ((below[lane], lower[lane]), (above[lane], upper[lane]));
-                        let (giving, taking) =
-                            if change < 0.0 { (below, above) } else { (above, below) };
-                        let (lost, gained) = (change.abs() / giving.0, change.abs() / taking.0);
-                        let cost =
-                            change.abs() * (inflation(lost) * lost * giving.1 + gained * taking.1);
-                        totals[lane] += if lost <= 1.0 { cost } else { f64::INFINITY };
-                    }
-                }
-                totals.iter().sum()
-            },
-        )
     }
 
     /// The same step under other weights, which lets rows with little room move less.
     pub fn reweighted(
         &self,
-        data: &Columns,
+        data: &Jacobian,
         weight: Vec<f64>,
         monitor: &Monitor,
     ) -> Result<Option<Self>, Stopped> {

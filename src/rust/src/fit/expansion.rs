@@ -1,7 +1,8 @@
 //! The loss as a quadratic near some coefficients, from which fits and local search start.
 
+use super::Jacobian;
 use crate::family::{Knot, RowState};
-use crate::kernels::axpy;
+use crate::kernels::{axpy, dot};
 use crate::linalg::{Cholesky, Factor, Matrix};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
@@ -25,20 +26,27 @@ impl Expansion {
     ) -> Result<Self, Stopped> {
         let likelihood = problem.likelihood(knot);
         let data = problem.design.x.select(0..coefficients.len());
-        let linear = data.times(coefficients);
-        let mut eta = linear.clone();
+        let mut eta = data.times(coefficients);
         axpy(&mut eta, 1.0, &likelihood.offset);
         let mut state = RowState::default();
-        let mut constant = likelihood.evaluate(&eta, &mut state);
-        let hessian = data.gram(&state.weight, monitor)?;
-        for ((residual, weight), linear) in
-            state.residual.iter_mut().zip(&state.weight).zip(&linear)
-        {
-            constant += linear * (2.0 * *residual + weight * linear);
-            *residual += weight * linear;
-        }
-        let pull = data.inner_products(&state.residual);
-        Ok(Self { hessian, pull, constant, coefficients: coefficients.to_vec(), knot })
+        let loss = likelihood.evaluate(&eta, &mut state);
+        let hessian = Jacobian::new(&data, &state).gram(&state.weight, monitor)?;
+        let gradient = data.inner_products(&state.residual);
+        Ok(Self::with(loss, &gradient, hessian, coefficients.to_vec(), knot))
+    }
+
+    /// From the `loss` at `coefficients`, minus half its `gradient`, and half its `hessian`.
+    pub fn with(
+        loss: f64,
+        gradient: &[f64],
+        hessian: Matrix,
+        coefficients: Vec<f64>,
+        knot: Option<Knot>,
+    ) -> Self {
+        let mut pull = hessian.times(&coefficients);
+        axpy(&mut pull, 1.0, gradient);
+        let constant = loss + dot(&coefficients, gradient) + dot(&coefficients, &pull);
+        Self { hessian, pull, constant, coefficients, knot }
     }
 
     /// Its minimiser over `columns`, with every other coefficient zero.

@@ -9,14 +9,15 @@
 //!
 //! where `B` is a row's divergence, which [`RowState`](crate::family::RowState) bounds. Here `c`
 //! moves along `W X (X'WX)⁻¹`, for any weights `W`, and each `B` is bounded by a parabola over the
-//! range that its row can reach. No array of rows by coefficients is kept.
+//! range that its row can reach. No array of rows by coefficients is kept. A split's `B` falls with
+//! its mass, so it is given the least mass that it can have.
 
-use super::dual::{inflation, Metric};
-use super::Fit;
+use super::dual::{divergence, inflation, Metric};
+use super::{Fit, Jacobian};
 use crate::kernels::{axpy, larger, ln_1p, vectorised, PADDING};
-use crate::linalg::{Columns, Matrix, Scalar};
+use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
-use crate::tolerance::ROUNDING;
+use crate::tolerance::{LEEWAY, ROUNDING};
 
 /// The share of its room that a row may use. On the edge of its domain the dual has no slope.
 const USABLE_ROOM: f64 = 0.999;
@@ -24,10 +25,13 @@ const USABLE_ROOM: f64 = 0.999;
 /// A row's parabola touches its divergence within this share of its room.
 const TANGENT_ROOM: f64 = 0.9;
 
+/// A split with less mass than this may lose it all, and is left with its leeway.
+const FAINT_MASS: f64 = LEEWAY / 1e3;
+
 pub struct Lift<'a> {
     pub fit: &'a Fit,
     pub metric: &'a Metric,
-    pub data: &'a Columns<'a>,
+    pub data: &'a Jacobian<'a>,
     /// `(X'WX)⁻¹` times the gradient of each coefficient.
     pub solved: &'a Matrix,
     pub monitor: &'a Monitor,
@@ -37,6 +41,8 @@ pub struct Lift<'a> {
 pub struct Reach {
     least: Vec<f64>,
     greatest: Vec<f64>,
+    /// Each split's mass after the fit's step, and the least that it gains. Rows have neither.
+    masses: [Vec<f64>; 2],
     /// How far the coefficients can move.
     length: f64,
     /// The ratio test: for each row, the share of its room that this would use.
@@ -81,15 +87,41 @@ impl Lift<'_> {
         });
         let length = (0..used.len()).map(|j| f64::length(moves.column(j))).sum();
         let [least, greatest] = self.data.extremes(&moves, self.monitor)?;
-        let ratios = self.ratio_test(&least, &greatest);
-        Ok(Reach { least, greatest, length, shrink: shrink_for(&ratios), ratios })
+        let masses =
+            self.masses(self.data.least_gains(&moves, &self.metric.weight, self.monitor)?);
+        let ratios = self.ratio_test(&least, &greatest, &masses);
+        Ok(Reach { least, greatest, masses, length, shrink: shrink_for(&ratios), ratios })
     }
 
-    fn ratio_test(&self, least: &[f64], greatest: &[f64]) -> Vec<f64> {
+    fn masses(&self, mut gains: Vec<f64>) -> [Vec<f64>; 2] {
+        let mut masses = self.fit.rows.masses_after(&self.metric.weight, &self.metric.moved);
+        for (mass, gain) in masses.iter_mut().zip(&mut gains).filter(|own| *own.0 < FAINT_MASS) {
+            (*mass, *gain) = (0.0, 0.0);
+        }
+        [masses, gains]
+    }
+
+    fn ratio_test(
+        &self,
+        least: &[f64],
+        greatest: &[f64],
+        [masses, gains]: &[Vec<f64>; 2],
+    ) -> Vec<f64> {
         let (metric, rows, count) = (self.metric, &self.fit.rows, least.len());
-        let mut ratios = vec![0.0; count];
-        let [weight, moved, below, above, greatest] =
-            [&metric.weight, &metric.moved, &rows.below, &rows.above, greatest]
+        let (mut ratios, [below, above]) = (vec![0.0; count], rows.rooms(masses));
+        // To lose mass takes room from each side, as a longer move would.
+        let longer = |moves: &[f64], shares: &[f64], sign: f64| -> Vec<f64> {
+            let added =
+                |at: usize| shares[at] * gains[at] / larger(metric.weight[at], f64::MIN_POSITIVE);
+            (0..count).map(|at| moves[at] + sign * added(at)).collect()
+        };
+        let widened = rows.flow.as_ref().map(|flow| {
+            [longer(least, &flow.shares[0], 1.0), longer(greatest, &flow.shares[1], -1.0)]
+        });
+        let [least, greatest] =
+            widened.as_ref().map_or([least, greatest], |own| [&own[0], &own[1]]);
+        let [weight, moved, below, above, least, greatest] =
+            [&metric.weight[..], &metric.moved, &below, &above, least, greatest]
                 .map(|v| &v[..count]);
         vectorised(
             #[inline(always)]
@@ -109,7 +141,8 @@ impl Lift<'_> {
     /// It touches the dual near `centre`, a gradient within the limits, shrunk as they are.
     pub fn minorant(&self, reach: &Reach, centre: &[f64]) -> Result<Option<Minorant>, Stopped> {
         let (fit, metric, solved) = (self.fit, self.metric, self.solved);
-        if reach.shrink == 0.0 || !metric.divergence(&fit.rows, &metric.moved).is_finite() {
+        if reach.shrink == 0.0 || !divergence(&fit.rows, &metric.weight, &metric.moved).is_finite()
+        {
             return Ok(None);
         }
         let (constant, pull, bent) = self.parabolas(reach, &self.data.times(&solved.times(centre)));
@@ -129,9 +162,11 @@ impl Lift<'_> {
     fn parabolas(&self, reach: &Reach, away: &[f64]) -> (f64, Vec<f64>, Vec<f64>) {
         let (metric, rows, shrink) = (self.metric, &self.fit.rows, reach.shrink);
         let (mut pull, mut bent) = (vec![0.0; away.len()], vec![0.0; away.len()]);
-        let Reach { least, greatest, .. } = reach;
-        let inputs =
-            [&metric.weight, &metric.moved, &rows.below, &rows.above, least, greatest, away];
+        let Reach { least, greatest, masses: [masses, gains], .. } = reach;
+        let masses: Vec<f64> =
+            masses.iter().zip(gains).map(|(mass, gain)| mass + shrink * gain).collect();
+        let [below, above] = rows.rooms(&masses);
+        let inputs = [&metric.weight, &metric.moved, &below[..], &above[..], least, greatest, away];
         let outputs = pull.chunks_exact_mut(PADDING).zip(bent.chunks_exact_mut(PADDING));
         let constant = vectorised(
             #[inline(always)]
@@ -182,12 +217,16 @@ impl Lift<'_> {
         let away = self.data.times(solved);
         let least: Vec<f64> = away.iter().map(|&away| -larger(away, 0.0)).collect();
         let greatest: Vec<f64> = away.iter().map(|&away| larger(-away, 0.0)).collect();
-        let gradient = shrink_for(&self.ratio_test(&least, &greatest));
+        let gains = fit.rows.flow.as_ref().map_or_else(Vec::new, |flow| {
+            let [_, gains] = flow.gains(|at| metric.weight[at] * away[at]);
+            gains.into_iter().map(|gain| -larger(gain, 0.0)).collect()
+        });
+        let gradient = shrink_for(&self.ratio_test(&least, &greatest, &self.masses(gains)));
         let mut moved = metric.moved.clone();
         axpy(&mut moved, -gradient, &away);
         fit.loss - fit.error - metric.constraint_cost
             + gradient * (2.0 * beta - metric.step_error * f64::length(solved))
-            - metric.divergence(&fit.rows, &moved)
+            - divergence(&fit.rows, &metric.weight, &moved)
     }
 }
 

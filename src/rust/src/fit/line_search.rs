@@ -1,7 +1,7 @@
 //! How far to go along a Newton step in doubles.
 
 use super::newton::Newton;
-use super::{Metric, NoFit};
+use super::NoFit;
 use crate::family::RowState;
 use crate::kernels::axpy;
 use crate::tolerance::{CONVERGENCE, ROUNDING};
@@ -32,7 +32,8 @@ pub struct Line<'a> {
     pub newton: &'a Newton<'a>,
     pub point: &'a [f64],
     pub eta: &'a [f64],
-    pub metric: &'a Metric,
+    pub step: &'a [f64],
+    pub moved: &'a [f64],
 }
 
 /// The objective, the coordinates and the linear predictor.
@@ -41,8 +42,8 @@ type Trial = (f64, Vec<f64>, Vec<f64>);
 impl Line<'_> {
     pub fn at(&self, length: f64, state: &mut RowState) -> Trial {
         let (mut point, mut eta) = (self.point.to_vec(), self.eta.to_vec());
-        axpy(&mut point, length, &self.metric.step);
-        axpy(&mut eta, length, &self.metric.moved);
+        axpy(&mut point, length, self.step);
+        axpy(&mut eta, length, self.moved);
         (self.newton.objective(&point, &eta, state), point, eta)
     }
 
@@ -60,7 +61,7 @@ impl Line<'_> {
         let (mut length, mut trial) = (1.0, self.at(1.0, state));
         let blur = BLUR * (CONVERGENCE * unit + noise);
         while trial.0.is_nan() || trial.0 > loss - SUFFICIENT_DECREASE * length * slope + blur {
-            let reach = self.metric.moved.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
+            let reach = self.moved.iter().fold(0.0_f64, |most, x| most.max(x.abs()));
             let is_exponential = self.newton.likelihood.family.domain_sign().is_none();
             length = (0.5 * length).min(if is_exponential { LONGEST_MOVE / reach } else { 1.0 });
             if length * reach < SHORTEST_MOVE || !reach.is_finite() {

@@ -2,9 +2,9 @@
 
 use super::certainty::Certainty;
 use super::line_search::Line;
-use super::{Metric, Submodel};
+use super::{Jacobian, Metric, Submodel};
 use crate::family::{Likelihood, RowState};
-use crate::kernels::{axpy, dot};
+use crate::kernels::{axpy, dot, sum};
 use crate::linalg::{constrained_step, Cholesky, Columns, Inequalities, Matrix, NoStep, Scalar};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
@@ -92,6 +92,12 @@ struct Hessian {
     largest: f64,
     /// The share by which its diagonal had to be raised.
     inflation: f64,
+}
+
+/// The least size that the rounding of a Hessian goes by. A contrast is rounded as its columns are,
+/// however small it is.
+pub fn least_scale(weight: &[f64], state: &RowState) -> f64 {
+    state.flow.as_ref().map_or(0.0, |_| sum(weight)).max(f64::MIN_POSITIVE)
 }
 
 pub(super) struct Newton<'a> {
@@ -193,6 +199,9 @@ impl Newton<'_> {
 
     /// Weighted least squares towards the saturated model, within the constraints.
     fn cold_start(&self) -> Result<Vec<f64>, NoFit> {
+        if self.likelihood.family.risk_sets().is_some() {
+            return Ok(vec![0.0; self.data.count()]);
+        }
         let target = self.likelihood.start();
         let mut state = RowState::default();
         self.likelihood.evaluate(&target, &mut state);
@@ -201,7 +210,7 @@ impl Newton<'_> {
         self.weigh_linear_rows(&mut weight, &state);
         let pull = (0..target.len()).map(|i| weight[i] * (target[i] - self.likelihood.offset[i]));
         let gradient = self.data.inner_products(&pull.collect::<Vec<_>>());
-        let hessian = self.factorise(&weight)?.factor;
+        let hessian = self.factorise(&weight, &state)?.factor;
         let origin = vec![0.0; gradient.len()];
         let mut failure = NoFit::Infeasible;
         for share in CLEARANCES {
@@ -237,7 +246,7 @@ impl Newton<'_> {
     /// The Hessian of a step. Weight on a linear row takes the step out of the dual's domain, so
     /// it is added only where the other rows leave some direction without curvature.
     fn hessian(&self, weight: &mut [f64], state: &RowState) -> Result<Hessian, NoFit> {
-        let plain = self.factorise(weight);
+        let plain = self.factorise(weight, state);
         let is_firm = |own: &Hessian| {
             (0..self.model.rank).all(|j| own.factor.pivot(j) > LEAST_PIVOT * own.largest)
                 && own.largest > LEAST_PIVOT * self.likelihood.prior[0]
@@ -245,15 +254,16 @@ impl Newton<'_> {
         let needs_weight =
             self.likelihood.family.domain_sign().is_some() && !plain.as_ref().is_ok_and(is_firm);
         if needs_weight && self.weigh_linear_rows(weight, state) {
-            return self.factorise(weight);
+            return self.factorise(weight, state);
         }
         plain
     }
 
-    fn factorise(&self, weight: &[f64]) -> Result<Hessian, NoFit> {
-        let matrix = self.data.gram(weight, self.monitor)?;
+    fn factorise(&self, weight: &[f64], state: &RowState) -> Result<Hessian, NoFit> {
+        let matrix = Jacobian::new(&self.data, state).gram(weight, self.monitor)?;
         let (rank, count) = (self.model.rank, self.data.count());
-        let largest = (0..count).fold(f64::MIN_POSITIVE, |most, j| most.max(matrix[(j, j)]));
+        let largest =
+            (0..count).fold(least_scale(weight, state), |most, j| most.max(matrix[(j, j)]));
         for inflation in [0.0, 1.0, 30.0, 1e3].map(|multiple| multiple * ROUNDING) {
             let mut inflated = matrix.clone();
             (rank..count).for_each(|j| inflated[(j, j)] += PROXIMAL * largest);
@@ -296,7 +306,7 @@ impl Newton<'_> {
             axpy(&mut left, -1.0, &matrix.times(&step));
             error += 2.0 * reach * (f64::length(&left) + ROUNDING * force);
         }
-        let (moved, slope) = (self.data.times(&step), dot(&gradient, &step));
+        let (moved, slope) = (Jacobian::new(&self.data, state).times(&step), dot(&gradient, &step));
         let has_dual = model.rank == step.len();
         Ok((
             Metric { weight, hessian, step, moved, constraint_cost, has_dual, step_error },
@@ -369,7 +379,9 @@ impl Newton<'_> {
             if doubts > PATIENCE[1] {
                 break;
             }
-            let line = Line { newton: self, point: &point, eta: &eta, metric: &metric };
+            let moved = metric.moved_rows(&self.data, &state);
+            let line =
+                Line { newton: self, point: &point, eta: &eta, step: &metric.step, moved: &moved };
             (loss, point, eta) = match is_feasible {
                 true => {
                     line.search(loss, slope, gain, (unit, noise), rows.is_empty(), &mut state)?

@@ -147,7 +147,7 @@ impl<'a> PreciseModel<'a> {
         self.data.iter().map(|column| wide_dot(column, values)).collect()
     }
 
-    fn factorise(&self, weight: &[f64]) -> Result<Triangle, Stopped> {
+    fn factorise(&self, weight: &[f64], state: &RowState) -> Result<Triangle, Stopped> {
         let (design, model) = (&self.problem.design, self.model);
         let total: f64 = weight.iter().sum();
         let information = if self.problem.is_quadratic() { 1.0 } else { total.max(1.0) };
@@ -157,12 +157,17 @@ impl<'a> PreciseModel<'a> {
         };
         let damping: Vec<f64> = model.columns.iter().enumerate().map(damping).collect();
         let roots: Vec<Wide> = weight.iter().map(|weight| Wide::of(weight.sqrt())).collect();
+        let contrasts: Option<Vec<Vec<Wide>>> = state
+            .flow
+            .as_ref()
+            .map(|flow| self.data.iter().map(|own| flow.wide_contrast(own)).collect());
+        let rows = state.flow.as_ref().map_or(self.offset.len(), |flow| flow.splits.count());
         let fill = |j: usize, block: std::ops::Range<usize>| {
-            let mut values = self.data[j][block.clone()].to_vec();
+            let mut values = contrasts.as_ref().unwrap_or(&self.data)[j][block.clone()].to_vec();
             wide_scale(&mut values, roots[block].iter().copied());
             values
         };
-        Triangle::diagonal(&damping).with_rows(self.offset.len(), fill, self.monitor)
+        Triangle::diagonal(&damping).with_rows(rows, fill, self.monitor)
     }
 
     /// The point nearest to zero. Feasibility does not depend on the data's conditioning, so that
@@ -187,6 +192,9 @@ impl<'a> PreciseModel<'a> {
     /// ends early once the least loss is proven to be above `cutoff`.
     pub fn fit(&self, near: Option<&[f64]>, cutoff: f64) -> Result<PreciseFit, NoFit> {
         let nearest = self.nearest_within(&self.rows)?;
+        if self.likelihood.family.risk_sets().is_some() {
+            return self.iterate((nearest, None), cutoff);
+        }
         let saturated = self.likelihood.start();
         let near = near.filter(|_| !self.problem.is_quadratic());
         for target in near.into_iter().chain([&saturated[..]]) {
@@ -202,7 +210,8 @@ impl<'a> PreciseModel<'a> {
     /// weight, and with none at all its step would be too long to take back by a constraint.
     fn weights(&self, state: &mut RowState, eta: &[f64], unit: f64) -> Vec<f64> {
         let mut weights = self.certainty().soften(state, eta, unit);
-        for ((weight, residual), eta) in weights.iter_mut().zip(&state.residual).zip(eta) {
+        let rows = weights.iter_mut().zip(&state.residual).zip(eta);
+        for ((weight, residual), eta) in rows.filter(|_| state.flow.is_none()) {
             *weight = weight.max(LINEAR_ROW_WEIGHT * residual.abs() / (1.0 + eta.abs()));
         }
         weights
@@ -228,7 +237,7 @@ impl<'a> PreciseModel<'a> {
         let mut state = RowState::default();
         self.likelihood.evaluate(target, &mut state);
         let weight = self.weights(&mut state, target, self.problem.criterion.loss_per_unit(1.0));
-        let hessian = self.factorise(&weight)?;
+        let hessian = self.factorise(&weight, &state)?;
         let pull = |(i, &offset): (usize, &Wide)| {
             let root = Wide::of(weight[i].sqrt());
             root * root * (Wide::of(target[i]) - offset)
@@ -262,7 +271,8 @@ impl<'a> PreciseModel<'a> {
             let loss = self.likelihood.evaluate(&eta, &mut state);
             let unit = self.problem.criterion.loss_per_unit(loss);
             let weight = self.weights(&mut state, &eta, unit);
-            let hessian = constant_hessian.clone().map_or_else(|| self.factorise(&weight), Ok)?;
+            let hessian =
+                constant_hessian.clone().map_or_else(|| self.factorise(&weight, &state), Ok)?;
             let residual: Vec<Wide> = state.residual.iter().map(|&x| Wide::of(x)).collect();
             let gradient = self.inner_products(&residual);
             let Ok(found) = constrained_step(&hessian, &gradient, &point, &self.rows) else {
@@ -278,7 +288,12 @@ impl<'a> PreciseModel<'a> {
             let accuracy = self.problem.criterion.accuracy(loss);
             let is_small = gain <= accuracy || self.problem.criterion.is_perfect(loss + gain);
             if is_small || loss - 4.0 * gain > cutoff {
-                let moved = self.padded(&self.change(&hessian.solve(&tilted)));
+                let change = self.change(&hessian.solve(&tilted));
+                let mut moved = match &state.flow {
+                    Some(flow) => rounded(&flow.wide_contrast(&change)),
+                    None => rounded(&change),
+                };
+                moved.resize(weight.len(), 0.0);
                 let gap =
                     certainty.gap(&eta, &state, &weight, &moved, accuracy) + constraint_cost.abs();
                 // No deviance is negative, which settles a fit that separates every row.
@@ -366,7 +381,8 @@ impl<'a> PreciseModel<'a> {
             weight: fit.weight,
             moved: fit.moved,
             constraint_cost: fit.constraint_cost,
-            has_dual: self.model.rank == count,
+            // Contrasts of the whitened columns could cancel.
+            has_dual: self.model.rank == count && fit.rows.flow.is_none(),
             step_error: ROUNDING
                 * (f64::length(&point) + PREDICTOR_RANGE * self.model.leverage().sqrt()),
         };

@@ -109,6 +109,11 @@ impl<'a> Columns<'a> {
         mixture.all.iter().map(part).collect()
     }
 
+    pub fn all_dense(&self) -> &[&'a [f64]] {
+        assert!(self.mixture.is_none(), "some column is sparse");
+        &self.dense
+    }
+
     pub fn has_sparse(&self) -> bool {
         self.mixture.is_some()
     }

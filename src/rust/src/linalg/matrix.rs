@@ -64,6 +64,11 @@ impl Matrix {
         &mut self.data[j * self.stride..][..self.rows]
     }
 
+    /// Each column with its padding. There are none if there are no rows.
+    pub fn columns_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        self.data.chunks_exact_mut(self.stride.max(1))
+    }
+
     /// A column with its padding of zeros.
     pub fn padded(&self, j: usize) -> &[f64] {
         &self.data[j * self.stride..][..self.stride]

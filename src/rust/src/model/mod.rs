@@ -3,6 +3,7 @@
 pub mod correlation;
 mod criterion;
 mod design;
+mod differences;
 mod logic;
 mod model_matrix;
 mod node;

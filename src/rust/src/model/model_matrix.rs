@@ -1,7 +1,9 @@
 //! The caller's model matrix, read where it lies.
 
+use super::differences::Differences;
 use std::borrow::Cow;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The rows between two looks at whether a column has too many entries.
 const COUNTED_AT_ONCE: usize = 256;
@@ -25,18 +27,23 @@ pub enum ModelMatrix<'a> {
         rows: usize,
         columns: Vec<Listed<'a>>,
     },
+    /// What a partial likelihood sees of another.
+    Differences(Arc<Differences<'a>>),
 }
 
 impl<'a> ModelMatrix<'a> {
     pub fn rows(&self) -> usize {
-        let (Self::Dense { rows, .. } | Self::Sparse { rows, .. }) = self;
-        *rows
+        match self {
+            Self::Dense { rows, .. } | Self::Sparse { rows, .. } => *rows,
+            Self::Differences(own) => own.whole.rows(),
+        }
     }
 
     pub fn columns(&self) -> usize {
         match self {
             Self::Dense { rows, values } => values.len() / rows,
             Self::Sparse { columns, .. } => columns.len(),
+            Self::Differences(own) => own.whole.columns(),
         }
     }
 
@@ -56,6 +63,7 @@ impl<'a> ModelMatrix<'a> {
                 }
                 Cow::Owned(all)
             }
+            Self::Differences(own) => Cow::Owned(own.part(j, part)),
         }
     }
 
@@ -68,21 +76,19 @@ impl<'a> ModelMatrix<'a> {
         let add = |count: usize, more: usize| Some(count + more).filter(|&count| count <= most);
         let count = |part: &[f64]| part.iter().filter(|&&x| x != 0.0).count();
         match self {
-            Self::Dense { .. } => {
-                self.column(j).chunks(COUNTED_AT_ONCE).map(count).try_fold(0, add)
-            }
             Self::Sparse { columns, .. } => add(0, columns[j].rows.len()),
+            _ => self.column(j).chunks(COUNTED_AT_ONCE).map(count).try_fold(0, add),
         }
     }
 
     /// The rows in which a column is not zero, and its values there, which may be left out if all are 1.
     pub fn entries(&self, j: usize) -> (Vec<u32>, Vec<f64>) {
         match self {
-            Self::Dense { .. } => (0..).zip(self.column(j).iter()).filter(|x| *x.1 != 0.0).unzip(),
             Self::Sparse { columns, .. } => (
                 columns[j].rows.iter().map(|&row| row as u32).collect(),
                 columns[j].values.to_vec(),
             ),
+            _ => (0..).zip(self.column(j).iter()).filter(|x| *x.1 != 0.0).unzip(),
         }
     }
 }

@@ -1,10 +1,11 @@
 //! A whole problem on the solver's scale.
 
+use super::differences::Differences;
 use super::precise::Compressed;
 use super::ties::merge_ties;
 use super::{
-    far_rows, Choice, CoefficientRules, Criterion, Design, Logic, Node, Rank, Sign, Spec,
-    StrictSigns,
+    far_rows, Choice, CoefficientRules, Criterion, Design, Logic, ModelMatrix, Node, Rank, Sign,
+    Spec, StrictSigns,
 };
 use crate::family::{Knot, Likelihood, Shape};
 use crate::monitor::{Monitor, Stopped};
@@ -31,6 +32,11 @@ pub struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new(spec: &Spec<'a>, monitor: &Monitor) -> Result<Self, Stopped> {
+        let mut own = spec.clone();
+        if let Some(sets) = spec.family.risk_sets() {
+            own.x = ModelMatrix::Differences(Arc::new(Differences::new(own.x, sets)));
+        }
+        let spec = &own;
         let merged = merge_ties(spec);
         let logic = Logic::new(spec, &merged);
         let design = Design::new(spec, merged, monitor)?;
@@ -38,7 +44,7 @@ impl<'a> Problem<'a> {
         let strict_signs = StrictSigns::new(spec, &logic, &rules);
         let criterion = Criterion::new(spec, &design);
         let shape = spec.family.shape(spec.y, spec.weights, spec.offset);
-        let (spec, width, wide_designs) = (spec.clone(), spec.columns(), OnceLock::new());
+        let (width, wide_designs, spec) = (spec.columns(), OnceLock::new(), own);
         let mut problem = Self {
             spec,
             design,

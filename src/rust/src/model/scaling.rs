@@ -13,6 +13,8 @@ use crate::tolerance::{
 pub struct Scaling {
     pub centre: f64,
     pub scale: f64,
+    /// About the size of what was taken from its values before that.
+    pub removed: f64,
     /// The size of its ordinary values, which is below 1 if outliers set the scale.
     pub ordinary: f64,
     /// Whether it varies by no more than rounding error, and so is zero.
@@ -20,13 +22,15 @@ pub struct Scaling {
 }
 
 impl Scaling {
-    pub const NONE: Self = Self { centre: 0.0, scale: 1.0, ordinary: 1.0, is_constant: false };
+    pub const NONE: Self =
+        Self { centre: 0.0, scale: 1.0, removed: 0.0, ordinary: 1.0, is_constant: false };
 
     /// The share of its `length` within which the column is dependent: glm()'s tolerance, unless
     /// a large mean would make that swallow real variation.
     pub fn tolerance(&self, length: f64) -> f64 {
+        let mean = self.centre.abs() + self.removed;
         let magnitude =
-            if self.is_constant { 1.0 } else { (self.centre / self.scale / length).hypot(1.0) };
+            if self.is_constant { 1.0 } else { (mean / self.scale / length).hypot(1.0) };
         (DEPENDENT * magnitude.min(LARGEST_MEAN) + CENTRING_ERROR * magnitude).min(0.01)
     }
 }
@@ -62,7 +66,7 @@ pub fn standardise(values: &mut [f64], weights: &[f64], centred: bool) -> (Scali
     let inverse = 1.0 / scale;
     values.iter_mut().for_each(|x| *x *= inverse);
     let ordinary = if outliers.rows.is_empty() { 1.0 } else { outliers.spread / scale };
-    (Scaling { centre, scale, ordinary, is_constant: false }, outliers)
+    (Scaling { centre, scale, ordinary, ..Scaling::NONE }, outliers)
 }
 
 /// The same for a sparse column, under weights that sum to `total`. It gives `None` if the column

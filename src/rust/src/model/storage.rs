@@ -1,7 +1,7 @@
 //! Which of the solver's columns are stored sparse.
 
 use super::scaling::{merged_values, standardise, standardise_sparse, Scaling};
-use super::{Merged, Outliers, Spec};
+use super::{Merged, ModelMatrix, Outliers, Spec};
 use crate::linalg::{sparsity_pays, Cells, SparseColumn, Store, ENTRY_COST};
 use crate::monitor::{Monitor, Stopped};
 
@@ -53,6 +53,9 @@ impl Standardised {
         let x = Store::new(rows, (sparse, cells), keeps_both, |j, values| {
             has_cancelled[j] = merged_values(values, spec, &merged[j]);
             (scaling[j], outliers[j]) = standardise(values, spec.weights, spec.intercept && j > 0);
+            if let ModelMatrix::Differences(own) = &spec.x {
+                scaling[j].removed = own.removed[merged[j].members[0].0];
+            }
             monitor.check()
         })?;
         Ok(Self { x, scaling, outliers, has_cancelled })
@@ -69,10 +72,11 @@ fn is_light(entries: usize, rows: usize) -> bool {
     ENTRY_COST * entries as f64 <= rows as f64
 }
 
-/// The columns that may be worth storing sparse. Tied ones and the intercept never are.
+/// The columns that may be worth storing sparse. Tied ones and the intercept never are, nor any
+/// whose contrasts will be taken.
 fn mostly_zero(spec: &Spec, merged: &[Merged]) -> Vec<usize> {
     let rows = spec.y.len();
-    if spec.sparse_share.is_none() && rows < LEAST_ROWS {
+    if spec.sparse_share.is_none() && rows < LEAST_ROWS || spec.family.risk_sets().is_some() {
         return Vec::new();
     }
     let share = spec.sparse_share.unwrap_or(LARGEST_SHARE);

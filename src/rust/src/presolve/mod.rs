@@ -3,6 +3,7 @@
 mod aliases;
 mod full_model;
 mod intervals;
+mod monotone;
 mod separation;
 
 pub use aliases::Aliases;

@@ -37,7 +37,10 @@ pub fn examine_separation(
     start: Option<&[f64]>,
 ) -> Examined {
     let mut estimate = None;
-    let separation = fit_and_separate(evaluator, model, start, &mut estimate);
+    let separation = match evaluator.problem.spec.family.risk_sets() {
+        Some(_) => super::monotone::fit_and_examine(evaluator, model, start, &mut estimate),
+        None => fit_and_separate(evaluator, model, start, &mut estimate),
+    };
     Examined { separation, estimate }
 }
 
@@ -200,7 +203,7 @@ fn separate(
     Ok(Some(Separation { rows, direction, unidentified }))
 }
 
-fn combination(vectors: &[Vec<f64>], factors: &[f64]) -> Vec<f64> {
+pub(super) fn combination(vectors: &[Vec<f64>], factors: &[f64]) -> Vec<f64> {
     let length = vectors.first().map_or(0, Vec::len);
     (0..length)
         .map(|j| vectors.iter().zip(factors).map(|(vector, factor)| factor * vector[j]).sum())
@@ -263,7 +266,7 @@ fn null_space(
 }
 
 /// The part of the span of an orthonormal basis that is orthogonal to every wall.
-fn within(
+pub(super) fn within(
     basis: Vec<Vec<f64>>,
     walls: &[&Vec<f64>],
     monitor: &Monitor,
@@ -272,7 +275,7 @@ fn within(
     Ok(kernel(products, monitor)?.iter().map(|mix| combination(&basis, mix)).collect())
 }
 
-fn kernel(matrix: Matrix, monitor: &Monitor) -> Result<Vec<Vec<f64>>, Stopped> {
+pub(super) fn kernel(matrix: Matrix, monitor: &Monitor) -> Result<Vec<Vec<f64>>, Stopped> {
     let count = matrix.columns();
     let qr = SubsetQr::new(matrix, &vec![UNMOVED; count], monitor)?;
     let dependent: Vec<usize> =
@@ -298,7 +301,7 @@ fn kernel(matrix: Matrix, monitor: &Monitor) -> Result<Vec<Vec<f64>>, Stopped> {
 
 /// A direction in a box that moves as many rows as it can by 1 or more, and none backwards.
 /// It leaves as many `walls`, the constraints' normals, as it can, and crosses none.
-fn widest_separation(
+pub(super) fn widest_separation(
     moves: &[Vec<f64>],
     walls: &[Vec<f64>],
     count: usize,

@@ -54,7 +54,7 @@ impl DualBound<'_> {
             }
             let Some((mut step, _)) = self.step_to_drop(plain, positions) else { return };
             step.iter_mut().zip(&fit.metric.step).for_each(|(own, next)| *own = next - *own);
-            let mut eta = self.data.times(&step);
+            let mut eta = self.jacobian.data.times(&step);
             axpy(&mut eta, 1.0, &fit.eta);
             let rise = self.likelihood.evaluate(&eta, &mut state) - plain.value;
             surprises[unit] = (rise - cost).max(0.0) as f32;

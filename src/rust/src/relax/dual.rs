@@ -16,7 +16,7 @@ use super::quadratic::Quadratic;
 use super::tableau::Tableau;
 use super::{Context, Verdict};
 use crate::family::Likelihood;
-use crate::fit::{Fit, Lift};
+use crate::fit::{Fit, Jacobian, Lift};
 use crate::kernels::{axpy, dot};
 use crate::linalg::{Columns, Matrix};
 use crate::model::Node;
@@ -46,7 +46,7 @@ const SAMPLING_SLACKS: [f64; 2] = [0.5, 2.0];
 const NOTABLE_SURPRISE: f64 = 0.5;
 
 pub struct DualBound<'a> {
-    pub(super) data: Columns<'a>,
+    pub(super) jacobian: Jacobian<'a>,
     pub(super) likelihood: &'a Likelihood,
     pub(super) fit: &'a Fit,
     /// The free coefficients after the fit's step.
@@ -60,9 +60,10 @@ pub struct DualBound<'a> {
 }
 
 impl<'a> DualBound<'a> {
-    /// For the free `columns` of a fit whose model has `forced` parameters besides.
+    /// For the free `columns` of a fit to `data`, whose model has `forced` parameters besides.
     pub fn new(
         fitted: &'a Fitted,
+        data: &'a Columns<'a>,
         columns: &[usize],
         context: &'a Context<'a>,
         forced: usize,
@@ -70,9 +71,8 @@ impl<'a> DualBound<'a> {
         let gradients = fitted.gradients(columns);
         let solved = fitted.fit.metric.hessian.solve_matrix(gradients.clone());
         let beta = columns.iter().map(|&column| fitted.solution[column]).collect();
-        let data = fitted.model.data(&context.problem.design);
         Self {
-            data,
+            jacobian: Jacobian::new(data, &fitted.fit.rows),
             likelihood: &fitted.model.likelihood,
             fit: &fitted.fit,
             beta,
@@ -91,7 +91,7 @@ impl<'a> DualBound<'a> {
 
     pub(super) fn lift<'b>(&'b self, solved: &'b Matrix) -> Lift<'b> {
         let (fit, monitor) = (self.fit, self.context.evaluator.monitor);
-        Lift { fit, metric: &fit.metric, data: &self.data, solved, monitor }
+        Lift { fit, metric: &fit.metric, data: &self.jacobian, solved, monitor }
     }
 
     /// Follows a [`Tableau::mix`] of the free coefficients.
@@ -123,7 +123,7 @@ impl<'a> DualBound<'a> {
         for tries in 1..=MOST_TRIES {
             let mut lighter = None;
             if let Some(weight) = damping.applied_to(&own.weight) {
-                let Some(metric) = own.reweighted(&self.data, weight, monitor)? else { break };
+                let Some(metric) = own.reweighted(&self.jacobian, weight, monitor)? else { break };
                 lighter = Some((metric.hessian.solve_matrix(self.gradients.clone()), metric));
             }
             let lift = match &lighter {
@@ -205,7 +205,7 @@ fn is_sampling_due(surprises: &[f32], slack: f64, price: f64) -> bool {
 mod tests {
     use super::super::quadratic::Learnt;
     use super::super::span::Span;
-    use super::super::testing::{on_random_nodes, Case, KNOWN_SHAPE};
+    use super::super::testing::{on_random_nodes, Case, COX, KNOWN_SHAPE};
     use super::*;
     use crate::fit::{Goal, Submodel};
     use crate::model::{Choice, Rank};
@@ -219,7 +219,8 @@ mod tests {
         let model =
             Submodel::new(problem, columns, &[], Rank::Exact, context.evaluator.monitor).unwrap();
         let fitted = Fitted::new(model, None, Goal::EXACT, &node, context).unwrap();
-        let mut dual = DualBound::new(&fitted, &span.basis, context, forced);
+        let data = fitted.model.data(&problem.design);
+        let mut dual = DualBound::new(&fitted, &data, &span.basis, context, forced);
         let quadratic = Quadratic::new(span, dual.estimate(), Learnt::default());
         let mut fixed = node.clone();
         dual.force_strong_units(&quadratic, &mut fixed).unwrap();
@@ -238,7 +239,7 @@ mod tests {
 
     #[test]
     fn lies_below_brute_force_and_above_the_plain_bound_in_each_family() {
-        for family in &KNOWN_SHAPE[1..] {
+        for family in KNOWN_SHAPE[1..].iter().chain(&COX) {
             println!("{family:?}");
             on_random_nodes(
                 (&[*family], 40),

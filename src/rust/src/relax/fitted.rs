@@ -1,7 +1,7 @@
 //! The fit of a node's largest model, which serves its descendants until one drops a column.
 
 use super::Context;
-use crate::fit::{Fit, Goal, NoFit, PreciseModel, Submodel};
+use crate::fit::{Fit, Goal, Jacobian, NoFit, PreciseModel, Submodel};
 use crate::kernels::axpy;
 use crate::linalg::{rounded, Cholesky, Factor, Matrix};
 use crate::model::{Choice, Node};
@@ -87,13 +87,14 @@ impl Fitted {
     fn projected(&self, model: &Submodel, context: &Context) -> Vec<f64> {
         let design = &context.problem.design;
         let (data, weight) = (model.data(design), &self.fit.metric.weight);
+        let data = Jacobian::new(&data, &self.fit.rows);
         let gram = data.gram(weight, context.evaluator.monitor).ok();
         let Some(hessian) = gram.and_then(Cholesky::new) else {
             return self.solution.clone();
         };
-        let pull: Vec<f64> = (0..weight.len())
-            .map(|i| weight[i] * (self.fit.eta[i] - model.likelihood.offset[i]))
-            .collect();
+        let mut linear = self.fit.eta.clone();
+        axpy(&mut linear, -1.0, &model.likelihood.offset);
+        let pull: Vec<f64> = data.moves(linear).iter().zip(weight).map(|(x, w)| w * x).collect();
         model.coefficients(design, &hessian.solve(&data.inner_products(&pull)))
     }
 }

@@ -135,7 +135,8 @@ impl Relaxation for Newton {
             // At the very edge of the tolerance, the fit's factorisation can disagree with the span's.
             return Ok(Context::branch_on_first(node));
         }
-        let dual = DualBound::new(fitted, &span.basis, context, forced);
+        let data = fitted.model.data(&problem.design);
+        let dual = DualBound::new(fitted, &data, &span.basis, context, forced);
         let mut quadratic = Quadratic::new(span.clone(), dual.estimate(), std::mem::take(learnt));
         let has_bounds = fitted.fit.metric.has_dual && context.limits[node.sizes.0].is_finite();
         let decided = match (has_bounds, problem.is_quadratic()) {
@@ -154,7 +155,9 @@ impl Relaxation for Newton {
     fn bytes(state: &State) -> usize {
         let fitted = state.fitted.as_ref().map_or(0, |fitted| {
             let (rows, columns) = (fitted.fit.eta.len(), fitted.model.columns.len());
-            rows * (11 + if fitted.model.is_whitened() { columns } else { 0 })
+            let splits = fitted.fit.rows.flow.as_ref().map_or(0, |flow| flow.mass.len());
+            5 * splits
+                + rows * (11 + if fitted.model.is_whitened() { columns } else { 0 })
                 + columns * (columns + fitted.model.rows.limits.len())
         });
         state.span.bytes() + fitted * size_of::<f64>()

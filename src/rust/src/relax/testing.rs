@@ -4,7 +4,7 @@
 #[path = "../../tests/search/instance.rs"]
 mod instance;
 
-pub use instance::{constrain, Family, Instance, KNOWN_SHAPE};
+pub use instance::{constrain, Family, Instance, COX, KNOWN_SHAPE};
 
 use super::{Context, Relaxation, Verdict};
 use crate::fit::{Candidate, Evaluator};
@@ -92,6 +92,10 @@ pub fn on_random_nodes(
         let (mut node, mut random) = (problem.root(), Random::new(seed));
         let decided =
             |own: usize| [Choice::In, Choice::Absent].get(own).copied().unwrap_or(Choice::Free);
+        // Without an intercept, the column of ones says nothing.
+        if !spec.intercept {
+            node.choices[0] = Choice::Absent;
+        }
         node.choices[1..]
             .iter_mut()
             .filter(|own| **own == Choice::Free)

@@ -4,8 +4,6 @@ use super::tabu::explore;
 use super::tree::Tree;
 use crate::family::Knot;
 use crate::fit::{Effort, Evaluator, Expansion, NoFit};
-use crate::kernels::{axpy, dot};
-use crate::linalg::Matrix;
 use crate::model::Sign;
 use crate::monitor::{locked, Monitor, Stopped};
 use crate::random::Random;
@@ -24,22 +22,6 @@ const MOST_SPARES: usize = 10;
 
 /// A fit is quick if its rows times its units squared are fewer than this.
 const QUICK_FIT: usize = 1_000_000_000;
-
-impl Expansion {
-    /// From the `loss` at `coefficients`, minus half its `gradient`, and half its `hessian`.
-    pub(super) fn with(
-        loss: f64,
-        gradient: &[f64],
-        hessian: Matrix,
-        coefficients: Vec<f64>,
-        knot: Option<Knot>,
-    ) -> Self {
-        let mut pull = hessian.times(&coefficients);
-        axpy(&mut pull, 1.0, gradient);
-        let constant = loss + dot(&coefficients, gradient) + dot(&coefficients, &pull);
-        Self { hessian, pull, constant, coefficients, knot }
-    }
-}
 
 impl Tree<'_> {
     /// Fits the model of `selected`, giving each broken sign group its nearer sign, and offers it.

@@ -1,5 +1,6 @@
 //! Seeded random problems, with the defects that real designs have.
 
+use hglmfss::family::for_times;
 use hglmfss::model::{CriterionSpec, ModelMatrix, Row, SignGroup, Spec, Tie};
 use hglmfss::random::Random;
 use std::sync::Arc;
@@ -20,7 +21,12 @@ pub enum Family {
     InverseGaussian,
     Tweedie(f64),
     EstimatedTheta,
+    Efron,
+    Breslow,
 }
+
+/// These have times, and no intercept.
+pub const COX: [Family; 2] = [Family::Efron, Family::Breslow];
 
 /// Every family with no theta to estimate. The Gaussian is first.
 pub const KNOWN_SHAPE: [Family; 14] = [
@@ -41,6 +47,10 @@ pub const KNOWN_SHAPE: [Family; 14] = [
 ];
 
 impl Family {
+    pub fn ties(self) -> Option<&'static str> {
+        COX.iter().position(|&own| own == self).map(|index| ["efron", "breslow"][index])
+    }
+
     pub fn solver(self) -> Arc<dyn hglmfss::family::Family> {
         let (name, parameter) = match self {
             Self::Gaussian => ("gaussian", None),
@@ -57,6 +67,7 @@ impl Family {
             Self::InverseGaussian => ("inverse_gaussian", None),
             Self::Tweedie(power) => ("tweedie", Some(power)),
             Self::EstimatedTheta => ("negative_binomial", None),
+            Self::Efron | Self::Breslow => panic!("it needs an instance's times"),
         };
         hglmfss::family::named(name, parameter).unwrap()
     }
@@ -79,6 +90,7 @@ impl Family {
             |random: &mut Random| -0.5 * ((1.0 - random.uniform()) * (1.0 - random.uniform())).ln();
         match self {
             Self::Gaussian => eta + normal(random),
+            Self::Efron | Self::Breslow => noise(random) / eta.exp(),
             Self::Poisson | Self::NegativeBinomial(_) => poisson(eta.min(14.0).exp(), random),
             Self::PoissonIdentity | Self::PoissonSqrt => poisson((2.0 + eta).max(0.0), random),
             Self::Tweedie(_) => poisson(eta.min(4.0).exp(), random) * noise(random),
@@ -100,6 +112,33 @@ pub struct Instance {
     pub offset: Vec<f64>,
     pub family: Family,
     pub columns: usize,
+    pub times: Option<Times>,
+}
+
+pub struct Times {
+    pub entry: Vec<f64>,
+    pub exit: Vec<f64>,
+    pub stratum: Vec<i32>,
+}
+
+impl Times {
+    /// Censors the `lives`, which become the events. Some have ties, strata or late entry.
+    fn of(lives: &mut [f64], random: &mut Random) -> Self {
+        let grid = [1e6, 8.0, 1.5][random.below(3)];
+        let (strata, late) = ([1, 1, 3, 12][random.below(4)], [0.0, 0.4, 1.0][random.below(3)]);
+        let (censoring, mut times) =
+            (3.0 * random.uniform(), Self { entry: vec![], exit: vec![], stratum: vec![] });
+        for life in lives {
+            let end = (random.uniform() / censoring).max(0.05) * 3.0;
+            let exit = (grid * life.min(end)).ceil();
+            let is_late = random.uniform() < late;
+            times.entry.push(if is_late { (exit * random.uniform()).floor() } else { -1.0 });
+            times.exit.push(exit);
+            times.stratum.push(random.below(strata) as i32);
+            *life = f64::from(*life <= end);
+        }
+        times
+    }
 }
 
 pub fn normal(random: &mut Random) -> f64 {
@@ -209,8 +248,9 @@ impl Instance {
                     .sum::<f64>();
             family.draw(eta, &mut random)
         };
-        let y = (0..rows).map(response).collect();
-        Self { x: columns.concat(), y, weights, offset, family, columns: columns.len() }
+        let mut y: Vec<f64> = (0..rows).map(response).collect();
+        let times = family.ties().map(|_| Times::of(&mut y, &mut random));
+        Self { x: columns.concat(), y, weights, offset, family, columns: columns.len(), times }
     }
 
     pub fn keep_rows(&mut self, rows: usize) {
@@ -222,7 +262,13 @@ impl Instance {
 
     pub fn spec(&self, penalty: impl Fn(f64) -> f64) -> Spec<'_> {
         let penalty = (0..=self.columns).map(|size| penalty(size as f64)).collect();
-        let family = self.family.solver();
+        let family = match self.times.as_ref().zip(self.family.ties()) {
+            Some((Times { entry, exit, stratum }, ties)) => {
+                let times = hglmfss::family::Times { entry, exit: &exit[..self.y.len()], stratum };
+                for_times(&times, ties, &self.y, &self.weights)
+            }
+            None => self.family.solver(),
+        };
         let dispersion = family.profile(&self.y, &self.weights).is_none().then_some(1.0);
         Spec {
             x: ModelMatrix::Dense { rows: self.y.len(), values: &self.x },
@@ -230,7 +276,7 @@ impl Instance {
             weights: &self.weights,
             offset: &self.offset,
             family,
-            intercept: true,
+            intercept: self.times.is_none(),
             criterion: CriterionSpec { constant: 0.0, penalty, dispersion },
             excluded: Vec::new(),
             together: Vec::new(),

@@ -2,6 +2,7 @@
 //!
 //! `HGLMFSS_TEST_ROUNDS` multiplies the number of problems.
 
+mod cox;
 mod instance;
 mod signs;
 mod small;

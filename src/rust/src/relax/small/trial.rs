@@ -11,7 +11,7 @@
 
 use super::forecast::Forecast;
 use crate::family::{Likelihood, RowState};
-use crate::fit::{Certainty, Fit, Goal, Metric, NoFit, Submodel};
+use crate::fit::{least_scale, Certainty, Fit, Goal, Jacobian, Metric, NoFit, Submodel};
 use crate::kernels::{axpy, dot, vectorised, PADDING};
 use crate::linalg::{Cholesky, Columns, Factor, Inequalities, Scalar};
 use crate::model::Rank;
@@ -114,7 +114,8 @@ impl<'a> Fitter<'a> {
         let (fit, mut gains) = (&self.forced, Vec::with_capacity(columns.len()));
         for part in columns.chunks(COLUMNS_AT_ONCE.max(forced.len())) {
             let data = self.context.problem.design.x.select(forced.iter().chain(part).copied());
-            let gram = data.gram(&fit.metric.weight, self.context.evaluator.monitor)?;
+            let gram = Jacobian::new(&data, &fit.rows)
+                .gram(&fit.metric.weight, self.context.evaluator.monitor)?;
             let scores = data.inner_products(&fit.rows.residual);
             gains.extend((forced.len()..scores.len()).map(|j| {
                 let shared = gram.column(j)[..forced.len()].to_vec();
@@ -161,8 +162,10 @@ impl<'a> Fitter<'a> {
             let unit = problem.criterion.loss_per_unit(loss);
             let certainty = Certainty { likelihood: &self.likelihood, far_rows: &model.far_rows };
             let weight = certainty.soften(&mut self.state, &eta, unit);
-            let gram = data.gram(&weight, monitor)?;
-            let largest = (0..point.len()).fold(0.0_f64, |most, j| most.max(gram[(j, j)]));
+            let jacobian = Jacobian::new(&data, &self.state);
+            let gram = jacobian.gram(&weight, monitor)?;
+            let largest = (0..point.len())
+                .fold(least_scale(&weight, &self.state), |most, j| most.max(gram[(j, j)]));
             let Some(hessian) = Cholesky::new(gram) else { break };
             let gradient = data.inner_products(&self.state.residual);
             let step = hessian.solve(&gradient);
@@ -172,13 +175,13 @@ impl<'a> Fitter<'a> {
             let is_good_start = || {
                 turn >= STEPS_FOR_START
                     || loss < SEPARATING * limit
-                    || hold_back(&mut data.times(&step), &weight, &self.state).1 <= REPAIRABLE
+                    || hold_back(&mut jacobian.times(&step), &weight, &self.state).1 <= REPAIRABLE
             };
             if loss - trust * gain <= limit && (is_final || is_good_start()) {
                 axpy(&mut point, 1.0, &step);
                 return Ok(Trial::Within(Forecast::new(&model, loss - gain, &point, &hessian)));
             }
-            let moved = data.times(&step);
+            let moved = jacobian.times(&step);
             let (reach, magnitude) = model.reach(problem, &point);
             let (step_error, constraint_cost) = (2.0 * ROUNDING * largest * reach, 0.0);
             let mut metric = Metric {
@@ -193,11 +196,12 @@ impl<'a> Fitter<'a> {
             if loss - gain > limit {
                 let residual = dot(&self.state.residual, &self.state.residual).sqrt();
                 let error = 2.0 * ROUNDING * magnitude * residual + LOSS_ERROR * loss.abs();
-                if self.dual_value(&mut metric, &data, loss) - error > limit {
+                if self.dual_value(&mut metric, &jacobian, loss) - error > limit {
                     return Ok(Trial::Above);
                 }
             }
-            let Some(length) = self.descend(&mut eta, &metric.moved, &mut loss, gain) else {
+            let moved = metric.moved_rows(&data, &self.state);
+            let Some(length) = self.descend(&mut eta, &moved, &mut loss, gain) else {
                 break;
             };
             axpy(&mut point, length, &metric.step);
@@ -238,7 +242,7 @@ impl<'a> Fitter<'a> {
     }
 
     /// The dual value of the step, or of one in which far rows are held back.
-    fn dual_value(&self, metric: &mut Metric, data: &Columns, loss: f64) -> f64 {
+    fn dual_value(&self, metric: &mut Metric, data: &Jacobian, loss: f64) -> f64 {
         let mut length = f64::length(&metric.step);
         let mut value = metric.bound(false, loss, &self.state);
         if value == f64::NEG_INFINITY {
@@ -293,7 +297,7 @@ fn hold_back(moved: &mut [f64], weight: &[f64], rows: &RowState) -> (Vec<f64>, f
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::relax::testing::{on_random_nodes, Case, KNOWN_SHAPE};
+    use crate::relax::testing::{on_random_nodes, Case, COX, KNOWN_SHAPE};
 
     fn assert_valid(case: &Case) -> bool {
         let (context, logic) = (&case.context, &case.context.problem.logic);
@@ -320,5 +324,6 @@ mod tests {
     #[test]
     fn proves_limits_just_below_the_least_loss_and_none_above() {
         on_random_nodes((&KNOWN_SHAPE[1..], 130), false, |_, _| {}, assert_valid);
+        on_random_nodes((&COX, 40), false, |_, _| {}, assert_valid);
     }
 }

@@ -5,7 +5,7 @@
 //! finite estimate, and the one with the widest margin is the best of them.
 
 use crate::family::{Knot, Likelihood, RowState};
-use crate::fit::Expansion;
+use crate::fit::{Expansion, Jacobian};
 use crate::kernels::{axpy, dot};
 use crate::linalg::{constrained_step, Cholesky, Columns, Matrix};
 use crate::model::{Problem, Sign};
@@ -116,15 +116,16 @@ impl<'a> Rough<'a> {
         self.evaluate(to);
     }
 
-    fn weights(&self, at: &Iterate) -> Vec<f64> {
-        at.rows.weight.iter().map(|weight| weight + self.ridge).collect()
+    fn hessian(&self, data: &Columns, at: &Iterate) -> Result<Matrix, Stopped> {
+        let weight: Vec<f64> = at.rows.weight.iter().map(|weight| weight + self.ridge).collect();
+        Jacobian::new(data, &at.rows).gram(&weight, self.monitor)
     }
 
     /// The loss near `coefficients`, or near the base if there are none.
     pub fn expand(&self, coefficients: Option<&[f64]>) -> Result<Expansion, Stopped> {
         let data = self.problem.design.data();
         let at = self.iterate_at(&data, coefficients.unwrap_or(&self.base).to_vec());
-        let hessian = data.gram(&self.weights(&at), self.monitor)?;
+        let hessian = self.hessian(&data, &at)?;
         let gradient = data.inner_products(&at.rows.residual);
         Ok(Expansion::with(at.loss, &gradient, hessian, at.point, self.knot))
     }
@@ -174,7 +175,7 @@ impl<'a> Rough<'a> {
                 Some((dot(&gradient, &step), step, factor))
             };
             let found = match kept.and_then(solve).filter(|own| own.0 < CONTRACTION * last_gain) {
-                None => Cholesky::new(data.gram(&self.weights(&at), self.monitor)?).and_then(solve),
+                None => Cholesky::new(self.hessian(&data, &at)?).and_then(solve),
                 found => found,
             };
             let Some((gain, step, factor)) = found else { break };

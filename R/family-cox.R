@@ -1,0 +1,88 @@
+# Cox's partial likelihood. Its family is made only from a fitted model, and has the ties as its link.
+#
+# Its frame has the column `(strata)` in place of terms for strata, and perhaps `(cluster)`.
+
+# `is_matched` is for a conditional logistic model. `strata` has the labels of the model's strata().
+cox_family <- function(ties, timefix, strata, is_matched) {
+  list(family = "cox", link = ties, timefix = timefix, strata = strata, is_matched = is_matched)
+}
+
+is_cox <- function(family) identical(.subset2(family, "family"), "cox")
+
+# The events as `y`, with the `times` of each row.
+read_times <- function(frame, weights, family) {
+  response <- frame[[1L]]
+  if (family$timefix) {
+    check_installed("survival", "A Cox model")
+    response <- with_input_errors(survival::aeqSurv(response), "The times cannot be used: ")
+  }
+  response <- unname(unclass(response))
+  last <- ncol(response)
+  times <- list(
+    entry = if (last == 3L) as.double(response[, 1L]), exit = as.double(response[, last - 1L]),
+    stratum = as.integer(.subset2(frame, "(strata)") %||% rep(1L, nrow(frame)))
+  )
+  y <- as.double(response[, last])
+  if (family$link == "exact" && anyDuplicated(tie_groups(y, times))) {
+    abort(
+      "unsupported", "The exact method for ties cannot be searched where several events share a time or a ",
+      "matched set, as they do in ", named(names(frame)[[1L]]), ". Fit the model with `method = \"efron\"`."
+    )
+  }
+  list(y = y, weights = weights, trials = weights, times = times)
+}
+
+# For each event, a number that it shares with those at its time in its stratum.
+tie_groups <- function(y, times) crossed(times$stratum[y > 0], times$exit[y > 0])
+
+# The solver's loss is that of each event's share of its risk set, weights and Efron's factors included.
+cox_constant <- function(y, weights, times, family) {
+  weights <- weights[y > 0]
+  constant <- 2 * sum(weights * log(weights))
+  if (family$link != "efron") {
+    return(constant)
+  }
+  groups <- tie_groups(y, times)
+  tied <- tabulate(groups)[groups]
+  constant + 2 * sum(weights * (lfactorial(tied) / tied - log(tied)))
+}
+
+check_events <- function(problem) {
+  if (!any(problem$y > 0)) {
+    abort_input(
+      "The response ", named(names(problem$frame)[[1L]]), " has no events in the ", counted(length(problem$y), "row"),
+      " used, so there is nothing to explain. Check its status, and `subset`."
+    )
+  }
+}
+
+check_on_selection <- function(constraints) {
+  refused <- Filter(Negate(is_on_selection), constraints)
+  if (length(refused) > 0L) {
+    abort(
+      "unsupported", refused[[1L]]$kind, "() constrains coefficients, which a coxph cannot hold. These constrain ",
+      "the selection, and can be used: ", listed(c(paste0(selection_kinds, "()"), "linear(on_big_m = TRUE)")), "."
+    )
+  }
+}
+
+# Minus twice the log partial likelihood of the `rows` alone, at their predictors `eta`.
+partial_deviance <- function(problem, rows, eta) {
+  part <- problem_rows(problem, rows)
+  if (!any(part$y > 0)) {
+    return(NA_real_)
+  }
+  part[c("x", "offset")] <- list(matrix(0, length(rows), 0L), eta + (part$offset %||% 0))
+  spec <- data_spec(part)
+  fit_all_columns(spec)$models$deviance + spec$likelihood_constant
+}
+
+cox_distribution <- list(
+  matches = function(name) name == "cox",
+  links = c(efron = "efron", breslow = "breslow", exact = "breslow"),
+  has_unit_dispersion = TRUE,
+  sample_size = function(y, weights) sum(y > 0),
+  row_deviance = function(y, weights, family) max(weights),
+  # Its contrasts and their gains, with up to three splits for each row.
+  copies = 7
+)

@@ -1,0 +1,155 @@
+//! Cox's partial likelihood, with Efron's or Breslow's ties. `y` is 1 for a row that ends in an event.
+//!
+//! Each risk set is a tree of two-way [`Splits`], and its event goes down that tree by the shares
+//! of risk on either side. So the loss is a logit's, with a split in place of a row. It differs from
+//! minus twice the log likelihood by a constant.
+
+mod checked;
+mod flow;
+mod risk_sets;
+mod splits;
+#[cfg(test)]
+mod tests;
+
+pub use flow::Flow;
+pub use risk_sets::{RiskSets, Times};
+pub use splits::Splits;
+
+use super::{Check, Family, Likelihood, Observation, RowState};
+use crate::kernels::{exp_parts, ln_1p, sum, vectorised, PADDING};
+use crate::tolerance::ORDINARY;
+use std::sync::Arc;
+
+/// The smaller side of a split is given at least the exponential of minus this of the larger's risk.
+const WIDEST_GAP: f64 = 500.0;
+
+#[derive(Debug)]
+pub struct Cox {
+    sets: RiskSets,
+    splits: Arc<Splits>,
+    is_efron: bool,
+}
+
+impl Cox {
+    /// It serves only the `events` and `weights` that it is made for.
+    pub fn new(times: &Times, events: &[f64], weights: &[f64], is_efron: bool) -> Self {
+        let sets = RiskSets::new(times, events);
+        let splits = Arc::new(Splits::new(&sets, weights, is_efron));
+        Self { sets, splits, is_efron }
+    }
+
+    /// Puts the risk on either side of each split in `sides`, for predictors near `top`.
+    fn risks_near(&self, top: f64, prior: &[f64], eta: &[f64], sides: &mut [Vec<f64>; 2]) {
+        let (splits, rows) = (&*self.splits, eta.len());
+        let mut risks = vec![0.0; splits.nodes()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((risk, eta), prior) in risks.iter_mut().zip(eta).zip(prior) {
+                    *risk = prior * exp_parts(eta - top).0;
+                }
+            },
+        );
+        for (at, (&[left, right], factor)) in
+            splits.children.iter().zip(&splits.factors).enumerate()
+        {
+            let (left, right) = (factor * risks[left as usize], risks[right as usize]);
+            (sides[0][at], sides[1][at], risks[rows + at]) = (left, right, left + right);
+        }
+    }
+
+    /// The same for any predictors, on each split's own scale. Returns the half loss that
+    /// [`WIDEST_GAP`] hides.
+    fn risks_apart(&self, prior: &[f64], eta: &[f64], flow: &mut Flow) -> f64 {
+        let (splits, mut hidden) = (&*self.splits, 0.0);
+        let mut risks: Vec<(f64, f64)> = eta.iter().copied().zip(prior.iter().copied()).collect();
+        for (at, (children, factor)) in splits.children.iter().zip(&splits.factors).enumerate() {
+            let [left, right] = children.map(|child| risks[child as usize]);
+            let (gap, lower) = ((left.0 - right.0).abs(), usize::from(left.0 > right.0));
+            let mut own = [factor * left.1, right.1];
+            own[lower] *= (-gap.min(WIDEST_GAP)).exp();
+            hidden += splits.observed[lower][at] * (gap - gap.min(WIDEST_GAP));
+            (flow.shares[0][at], flow.shares[1][at], flow.gaps[at]) = (own[0], own[1], gap);
+            risks.push((left.0.max(right.0), own[0] + own[1]));
+        }
+        hidden
+    }
+
+    /// Turns the risks of `sides` into shares. Returns half the loss, and each split's residual.
+    fn share_out(&self, sides: &mut [Vec<f64>; 2]) -> (f64, Vec<f64>) {
+        let [lefts, rights] = sides;
+        let (mut losses, mut residuals) = (vec![0.0; lefts.len()], vec![0.0; lefts.len()]);
+        let [went_left, went_right] = &self.splits.observed;
+        vectorised(
+            #[inline(always)]
+            || {
+                let outputs = losses.iter_mut().zip(&mut residuals);
+                let inputs = lefts.iter_mut().zip(rights).zip(went_left.iter().zip(went_right));
+                for ((loss, residual), ((left, right), (went_left, went_right))) in
+                    outputs.zip(inputs)
+                {
+                    let scale = 1.0 / (*left + *right);
+                    *loss = went_left * ln_1p(*right / *left) + went_right * ln_1p(*left / *right);
+                    (*left, *right) = (*left * scale, *right * scale);
+                    *residual = went_left * *right - went_right * *left;
+                }
+            },
+        );
+        (sum(&losses), residuals)
+    }
+}
+
+impl Family for Cox {
+    fn evaluate(&self, likelihood: &Likelihood, eta: &[f64], state: &mut RowState) -> f64 {
+        let (splits, rows) = (&*self.splits, likelihood.rows);
+        let (eta, length) = (&eta[..rows], splits.count().next_multiple_of(PADDING));
+        let flow = state.flow.get_or_insert_with(|| Box::new(Flow::new(self.splits.clone())));
+        flow.shares.iter_mut().for_each(|side| side.resize(length, 1.0));
+        flow.gaps.clear();
+        flow.gaps.resize(length, 0.0);
+        let widen = |(least, most): (f64, f64), &x: &f64| (least.min(x), most.max(x));
+        let (least, most) = eta.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+        let mut half = 0.0;
+        match most - least <= ORDINARY {
+            true => self.risks_near(most, &likelihood.prior, eta, &mut flow.shares),
+            false => half += self.risks_apart(&likelihood.prior, eta, flow),
+        }
+        let (own, residuals) = self.share_out(&mut flow.shares);
+        let arrived = flow.pushed_down(|at| [splits.sources[at], 0.0], |at| [0.0, residuals[at]]);
+        state.residual.clear();
+        state.residual.extend(arrived[..rows].iter().map(|own| own[1]));
+        state.residual.resize(likelihood.y.len(), 0.0);
+        flow.mass.clear();
+        flow.mass.extend(arrived[rows..].iter().map(|own| own[0]));
+        flow.mass.resize(length, 0.0);
+        let times = |target: &mut Vec<f64>, first: &[f64], second: &[f64]| {
+            target.clear();
+            target.extend(first.iter().zip(second).map(|(a, b)| a * b));
+        };
+        times(&mut state.below, &flow.mass, &flow.shares[0]);
+        times(&mut state.above, &flow.mass, &flow.shares[1]);
+        times(&mut state.weight, &state.below, &flow.shares[1]);
+        // The passes above can turn a predictor that is no number into a loss that is one.
+        if eta.iter().sum::<f64>().is_finite() {
+            2.0 * (half + own)
+        } else {
+            f64::NAN
+        }
+    }
+
+    fn risk_sets(&self) -> Option<&RiskSets> {
+        Some(&self.sets)
+    }
+
+    fn start(&self, _row: Observation) -> f64 {
+        0.0
+    }
+
+    fn checked_loss(&self, _row: &Check) -> f64 {
+        0.0
+    }
+
+    fn checked_joint_loss(&self, eta: &[f64], weights: &[f64]) -> f64 {
+        checked::half_loss(&self.sets, self.is_efron, eta, weights)
+    }
+}
