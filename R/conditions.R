@@ -8,7 +8,7 @@
 #' | `hglmfss_input` | error, warning | Data or an argument that cannot be used, or looks misread. |
 #' | `hglmfss_infeasible` | error | No model satisfies the constraints. |
 #' | `hglmfss_separation` | all three | See [check_separation()]. |
-#' | `hglmfss_not_optimal` | warning | The search ended before its proof did. |
+#' | `hglmfss_not_optimal` | warning, error | The search ended before its proof did. |
 #' | `hglmfss_no_model` | error | It ended before any feasible model was found. |
 #' | `hglmfss_truncated` | warning | More models lie within `delta` than `n_best` allows. |
 #' | `hglmfss_big_m` | warning | A numeric `big_m` binds. |
@@ -20,7 +20,7 @@
 #' | `hglmfss_not_estimable` | warning | The data do not determine a prediction. |
 #' | `hglmfss_proof` | message | What [hglm_step()] selected, and whether it is proven. |
 #' | `hglmfss_memory` | error | The search may need more memory than is free. See [hglm_control()]. |
-#' | `hglmfss_note` | message | Rows were dropped, `.` was expanded without `data`, or theta is infinite. |
+#' | `hglmfss_note` | message | Rows were dropped, `.` was expanded, theta is infinite, or an interval is long. |
 #' | `hglmfss_internal` | error | A bug in the package. |
 #' @name conditions
 #' @examples

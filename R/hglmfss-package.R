@@ -1,7 +1,7 @@
 #' @details
 #' Start with [hglm_step()] in place of `step()`, with [hglm_fss()] for a formula, or with
 #' `vignette("hglmfss")`. [constraints] and [collinearity] list what can be asked of the model,
-#' and [conditions] what can go wrong.
+#' and [conditions] what can go wrong. [hglm_inference()] gives intervals that allow for the selection.
 #' @keywords internal
 #' @import stats
 #' @useDynLib hglmfss, .registration = TRUE

@@ -5,9 +5,9 @@
 #'
 #' `coef()` and `model.frame()` cover every candidate. `coef()` has an exact 0 for each column that
 #' is out, and `acoef()` says which are in. `summary()`, `vcov()`, `confint()`, `model.matrix()`,
-#' `formula()` and `terms()` describe the selected model alone. Standard errors and p-values are
-#' conditional on that model, and so are too optimistic. [hglm_stability()] shows how firm the
-#' selection is.
+#' `formula()` and `terms()` describe the selected model alone. Standard errors and p-values take
+#' that model as fixed, and so are too optimistic. [hglm_inference()] allows for the selection, and
+#' [hglm_stability()] shows how firm it is.
 #'
 #' `update()` searches again. A new formula is read against the *candidate* terms. Whatever is not
 #' changed comes from the fit and not from the workspace: the data, weights, family and settings.
@@ -63,7 +63,8 @@
 #' @param parm The names or positions of selected coefficients. The default is all of them.
 #' @param level A number: the confidence level.
 #' @param method A string. `"profile"` is what a `glm` gives. `"wald"` is the default only for a fit
-#'   with ties, binding constraints or separation, which has no profile.
+#'   with ties, binding constraints or separation, which has no profile. `"selective"` allows for the
+#'   selection, and takes the `sigma` and `control` of [hglm_inference()].
 #' @param formula. A formula such as `. ~ . - x`.
 #' @param evaluate A logical: `FALSE` returns the call. It carries its own copy of whatever the
 #'   workspace would now get wrong.
@@ -182,7 +183,7 @@ confint.hglm_fit <- function(object, parm, level = 0.95, method = NULL, ...) {
   level <- check_number(level, "level", 0, 1)
   method <- check_choice(
     method %||% if (is.null(why_no_glm(object))) "profile" else "wald", "method",
-    c("profile", "wald")
+    c("profile", "wald", "selective")
   )
   names <- rownames(object$cov.unscaled)
   parm <- if (missing(parm)) names else if (is.numeric(parm)) names[parm] else parm
@@ -197,7 +198,12 @@ confint.hglm_fit <- function(object, parm, level = 0.95, method = NULL, ...) {
     return(as_limits(limits, object))
   }
   shares <- (1 + c(-1, 1) * level) / 2
-  limits <- object$coefficients[parm] + outer(sqrt(diag(vcov(object)))[parm], qnorm(shares))
+  limits <- if (method == "selective") {
+    table <- selective_table(object, parm, level, ...)
+    cbind(table$conf.low, table$conf.high)
+  } else {
+    object$coefficients[parm] + outer(sqrt(diag(vcov(object)))[parm], qnorm(shares))
+  }
   dimnames(limits) <- list(parm, paste(format(100 * shares, trim = TRUE, digits = 3L), "%"))
   as_limits(limits, object)
 }

@@ -31,6 +31,8 @@ checked <- function(result, expected = character()) {
 # nolint start: object_usage_linter. The routines are registered when the library is loaded.
 native_search <- function(spec, settings, start) .Call(wrap__search_models, spec, settings, start)
 
+native_truncations <- function(quadratic, exact, settings) .Call(wrap__truncation_sets, quadratic, exact, settings)
+
 native_ranges <- function(spec, settings) .Call(wrap__coefficient_ranges, spec, settings)
 
 native_program <- function(spec, settings) .Call(wrap__conic_program, spec, settings)

@@ -108,7 +108,8 @@ print.summary.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L)
   } else {
     print(x$coefficients)
   }
-  cat("These standard errors and p-values ignore the selection, so they are optimistic.\n\n")
+  cat("These standard errors and p-values ignore the selection, so they are optimistic.\n")
+  cat(if (is_inferable(x$family)) "hglm_inference() gives intervals and p-values that allow for it.\n", "\n", sep = "")
   paragraph(
     "Family: ", x$family$family, ", ", x$family$link, " link. Dispersion: ", format(x$dispersion, digits = digits),
     ". Null deviance: ", format(x$null.deviance, digits = 5L), " on ", x$df.null, " degrees of freedom."

@@ -13,7 +13,7 @@ apart. Each also has the class \code{hglmfss_error}, \code{hglmfss_warning} or \
    \code{hglmfss_input} \tab error, warning \tab Data or an argument that cannot be used, or looks misread. \cr
    \code{hglmfss_infeasible} \tab error \tab No model satisfies the constraints. \cr
    \code{hglmfss_separation} \tab all three \tab See \code{\link[=check_separation]{check_separation()}}. \cr
-   \code{hglmfss_not_optimal} \tab warning \tab The search ended before its proof did. \cr
+   \code{hglmfss_not_optimal} \tab warning, error \tab The search ended before its proof did. \cr
    \code{hglmfss_no_model} \tab error \tab It ended before any feasible model was found. \cr
    \code{hglmfss_truncated} \tab warning \tab More models lie within \code{delta} than \code{n_best} allows. \cr
    \code{hglmfss_big_m} \tab warning \tab A numeric \code{big_m} binds. \cr
@@ -25,7 +25,7 @@ apart. Each also has the class \code{hglmfss_error}, \code{hglmfss_warning} or \
    \code{hglmfss_not_estimable} \tab warning \tab The data do not determine a prediction. \cr
    \code{hglmfss_proof} \tab message \tab What \code{\link[=hglm_step]{hglm_step()}} selected, and whether it is proven. \cr
    \code{hglmfss_memory} \tab error \tab The search may need more memory than is free. See \code{\link[=hglm_control]{hglm_control()}}. \cr
-   \code{hglmfss_note} \tab message \tab Rows were dropped, \code{.} was expanded without \code{data}, or theta is infinite. \cr
+   \code{hglmfss_note} \tab message \tab Rows were dropped, \code{.} was expanded, theta is infinite, or an interval is long. \cr
    \code{hglmfss_internal} \tab error \tab A bug in the package. \cr
 }
 }

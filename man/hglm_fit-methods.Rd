@@ -40,7 +40,8 @@ the estimated ones. With the same value, \code{coef()} and \code{vcov()} match. 
 \item{level}{A number: the confidence level.}
 
 \item{method}{A string. \code{"profile"} is what a \code{glm} gives. \code{"wald"} is the default only for a fit
-with ties, binding constraints or separation, which has no profile.}
+with ties, binding constraints or separation, which has no profile. \code{"selective"} allows for the
+selection, and takes the \code{sigma} and \code{control} of \code{\link[=hglm_inference]{hglm_inference()}}.}
 
 \item{formula.}{A formula such as \code{. ~ . - x}.}
 
@@ -57,9 +58,9 @@ respect. For any function that is not named here, use \code{\link[=as_glm]{as_gl
 \details{
 \code{coef()} and \code{model.frame()} cover every candidate. \code{coef()} has an exact 0 for each column that
 is out, and \code{acoef()} says which are in. \code{summary()}, \code{vcov()}, \code{confint()}, \code{model.matrix()},
-\code{formula()} and \code{terms()} describe the selected model alone. Standard errors and p-values are
-conditional on that model, and so are too optimistic. \code{\link[=hglm_stability]{hglm_stability()}} shows how firm the
-selection is.
+\code{formula()} and \code{terms()} describe the selected model alone. Standard errors and p-values take
+that model as fixed, and so are too optimistic. \code{\link[=hglm_inference]{hglm_inference()}} allows for the selection, and
+\code{\link[=hglm_stability]{hglm_stability()}} shows how firm it is.
 
 \code{update()} searches again. A new formula is read against the \emph{candidate} terms. Whatever is not
 changed comes from the fit and not from the workspace: the data, weights, family and settings.

@@ -123,6 +123,22 @@ groups$links <- function() {
   }
 }
 
+groups$inference <- function() {
+  row <- function(family, signal, ic) {
+    p <- if (family == "gaussian") 40 else 30
+    data <- switch(signal,
+      strong = simulated(family, p, 1),
+      weak = simulated(family, p, 1, effect = if (family == "gaussian") 0.08 else 0.2),
+      correlated = simulated(family, p, 1, rho = 0.7, k = 10, effect = 0.3)
+    )
+    fit <- hglm_fss(y ~ ., family, data, ic = ic)
+    own <- timed(function() hglm_inference(fit))
+    data.frame(family, p, signal, ic, coefficients = sum(!is.na(own$value$p.value)), seconds = own$seconds)
+  }
+  signals <- c("strong", "weak", "correlated")
+  tabulate_over(row, family = c("gaussian", "binomial"), signal = signals, ic = both_criteria)
+}
+
 groups$large <- function() {
   row <- function(n) {
     data <- simulated("binomial", 30, 1, n = n, effect = 0.02)

@@ -1,7 +1,7 @@
 //! The solver behind the R package hglmfss: branch and bound for the best generalized linear model.
 //!
-//! Dependencies point one way: bridge, search, relax, presolve, fit, formulation, model, family,
-//! conic, linalg, kernels.
+//! Dependencies point one way: bridge, selective, search, relax, presolve, fit, formulation, model,
+//! family, conic, linalg, kernels.
 //! `verify` checks the results, and uses none of those but for the statement of the problem.
 
 #![cfg_attr(not(feature = "r"), forbid(unsafe_code))]
@@ -24,5 +24,6 @@ pub mod presolve;
 pub mod random;
 mod relax;
 pub mod search;
+pub mod selective;
 pub mod tolerance;
 pub mod verify;

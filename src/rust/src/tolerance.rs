@@ -186,6 +186,11 @@ pub const PARALLEL: [f64; 2] = [1e-13, 1e-26];
 /// A row with less slack than this binds.
 pub const BINDING: f64 = 1e-9;
 
+// Inference after the selection.
+
+/// A rival that spans a line of responses to within this does not move along it.
+pub const UNMOVED_RIVAL: f64 = 1e-9;
+
 // Separation.
 
 /// A row whose residual is below this may be separated. A part of a direction below this is zero.

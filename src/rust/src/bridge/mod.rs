@@ -5,6 +5,7 @@ mod input;
 mod matrices;
 mod output;
 mod search;
+mod selective;
 mod watch;
 
 use crate::formulation::{export, ExportError, LEAST_TYPICAL_LOSS};
@@ -36,6 +37,14 @@ fn with_solver<T: Send>(
 #[extendr]
 fn search_models(spec: Robj, settings: Robj, start: Robj) -> Robj {
     search::run(&Fields::new(&spec), &Fields::new(&settings), &Fields::new(&start))
+        .unwrap_or_else(failed)
+}
+
+/// For each of `settings$directions`, where along it the model `settings$selected` stays the best in
+/// `quadratic`. That stands for the problem `exact`, unless this is `NULL`.
+#[extendr]
+fn truncation_sets(quadratic: Robj, exact: Robj, settings: Robj) -> Robj {
+    selective::run(&Fields::new(&quadratic), &Fields::new(&exact), &Fields::new(&settings))
         .unwrap_or_else(failed)
 }
 
@@ -123,6 +132,7 @@ fn pending_error() -> Robj {
 extendr_module! {
     mod hglmfss;
     fn search_models;
+    fn truncation_sets;
     fn coefficient_ranges;
     fn conic_program;
     fn correlation_pairs;
