@@ -192,6 +192,16 @@ test_that("a search resumes, lists its runners-up and is resampled", {
   expect_true(all(is.finite(bounds) & bounds[, 1L] <= coef(search) & coef(search) <= bounds[, 2L]))
 })
 
+test_that("Cox searches stored in format 2 open and resume", {
+  stored <- readRDS(test_path("stored", "format-2-cox.rds"))
+  for (stopped in stored) {
+    search <- hglm_search(stopped)
+    expect_identical(search$search$status, "node_limit")
+    expect_equal(best_models(quietly(hglm_resume(stopped))), best_models(update(search, control = hglm_control())))
+  }
+  expect_s3_class(quietly(hglm_resume(stored$matched)), "clogit")
+})
+
 test_that("a resample is the selection on its rows, and matched sets are drawn whole", {
   draw <- function(count) {
     seed <- withr::with_seed(1, sample.int(.Machine$integer.max, 1L))
