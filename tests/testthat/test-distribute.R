@@ -1,7 +1,7 @@
 skip_if_not_installed("future")
 
 # A search of a second or so, which the first slice does not finish.
-long_fit <- function(...) hglm_fss(y ~ .^2, data = hard_data(10), select = "columns", n_best = 3, ...)
+long_fit <- function(...) hglm_fss(y ~ .^2, data = hard_data(10), select = "columns", n_best = 300, ...)
 on_workers <- function(...) hglm_control(threads = 1, distribute = TRUE, ...)
 
 local_workers <- function(env = parent.frame()) {
@@ -24,12 +24,9 @@ test_that("the batch of a killed worker is searched again", {
   skip_on_os("windows")
   local_workers()
   worker <- future::value(future::future(Sys.getpid()))
-  # The worker dies as it starts its second batch.
+  # The worker dies as it starts a batch.
   future::value(future::future({
-    batches <- new.env()
-    die <- bquote(
-      if (exists("seen", .(batches))) tools::pskill(.(worker), tools::SIGKILL) else assign("seen", TRUE, .(batches))
-    )
+    die <- bquote(tools::pskill(.(worker), tools::SIGKILL))
     suppressMessages(trace("search_batch", die, where = asNamespace("hglmfss"), print = FALSE))
   }))
   expect_warning(fit <- long_fit(control = on_workers()), "failed", class = "hglmfss_worker")

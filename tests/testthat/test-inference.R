@@ -178,11 +178,14 @@ test_that("confint(), hglm_step() and the methods agree", {
 })
 
 test_that("a term that only just gets in has a long interval, and a note", {
-  rss <- vapply(c(mpg ~ wt, mpg ~ wt + drat), function(formula) deviance(lm(formula, mtcars)), 0)
-  fit <- hglm_fss(mpg ~ wt + drat, data = mtcars, ic = 0.9999 * 32 * log(rss[[1L]] / rss[[2L]]))
-  expect_message(inference <- hglm_inference(fit), "`drat` is more than 3 times", class = "hglmfss_note")
-  expect_output(print(inference), "`drat` is more than")
-  expect_lt(inference$conf.low[[3L]], inference$usual.low[[3L]] - 1)
+  set.seed(1)
+  data <- data.frame(x = rnorm(30))
+  data$y <- 10 * data$x + rnorm(30)
+  rss <- vapply(c(y ~ 1, y ~ x), function(formula) deviance(lm(formula, data)), 0)
+  fit <- hglm_fss(y ~ x, data = data, ic = 0.9995 * 30 * log(rss[[1L]] / rss[[2L]]))
+  expect_message(inference <- hglm_inference(fit), "`x` is more than 3 times", class = "hglmfss_note")
+  expect_output(print(inference), "`x` is more than")
+  expect_lt(inference$conf.low[[2L]], inference$usual.low[[2L]] - 1)
 })
 
 test_that("what would not be valid is refused, with a way out", {
