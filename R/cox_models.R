@@ -56,13 +56,20 @@ is_frame_of_cox <- function(frame, model) {
   }
   beta <- model$coefficients
   unexplained <- model$linear.predictors - (model.offset(frame) %||% 0)
+  tolerance <- 1e-8 * (1 + max(abs(model$linear.predictors)))
   if (length(beta) > 0L) {
     x <- columns_of_cox(frame, model)
-    unexplained <- unexplained - drop(x %*% replace(beta, is.na(beta), 0))
-    # A coefficient that diverges can become NA, and yet be in the predictors.
-    if (anyNA(beta)) unexplained <- .lm.fit(cbind(1, x[, is.na(beta)]), unexplained)$residuals
+    known <- replace(beta, is.na(beta), 0)
+    unexplained <- unexplained - drop(x %*% known)
+    # Columns far from zero give large terms, which cancel.
+    tolerance <- tolerance + 1e-14 * max(abs(x) %*% abs(known))
+    if (anyNA(beta)) {
+      # A coefficient that diverges can become NA, and yet be in the predictors.
+      centred <- scale(cbind(unexplained, x[, is.na(beta), drop = FALSE]), scale = FALSE)
+      unexplained <- .lm.fit(centred[, -1L, drop = FALSE], centred[, 1L])$residuals
+    }
   }
-  diff(range(unexplained)) <= 1e-8 * (1 + max(abs(model$linear.predictors))) &&
+  diff(range(unexplained)) <= tolerance &&
     sum(response[, ncol(response)]) == model$nevent && all((model.weights(frame) %||% 1) == (model[["weights"]] %||% 1))
 }
 

@@ -35,14 +35,15 @@
 #' and of the other criteria is the number of events.
 #'
 #' The data can be right-censored or in intervals, with Efron's or Breslow's ties. The exact method,
-#' which is the default of `clogit()`, can be used if no two events share a time and a stratum. Nearly
-#' tied times are merged unless the model has `timefix = FALSE`. Every model has the `strata()`, offsets,
-#' weights, `cluster` and `id` of `object`. The last two change only the standard errors. The data must
-#' be in reach and unchanged, since a `coxph` does not keep them.
+#' which is the default of `clogit()`, can be used for right-censored times if no two events share a time
+#' and a stratum. Nearly tied times are merged unless the model has `timefix = FALSE`. Every model has the
+#' `strata()`, offsets, weights, `cluster` and `id` of `object`. The last two change only the standard
+#' errors. The data must be in reach and unchanged, since a `coxph` does not keep them.
 #'
 #' If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
 #' with the conditions of [check_separation()]. `coxph()` then stops at a large coefficient. If it gives
-#' `NA` in its place, its AIC lacks that parameter, and a warning says so.
+#' `NA` in its place, its AIC lacks that parameter, and a warning says so. If it fails, the error's element
+#' `fit` has the search.
 #'
 #' These are errors of class `hglmfss_unsupported`: `frailty()`, `pspline()`, `ridge()`, `tt()`,
 #' multi-state responses, exact ties among several events, and constraints on the coefficients.
@@ -127,6 +128,12 @@ hglm_search <- function(object) {
 }
 
 check_step_class <- function(object) {
+  if (is.vector(object, "list") && identical(object[["method"]], "coxph")) {
+    abort(
+      "unsupported", "With the exact method for ties and times in intervals, coxph() gives a bare list, which ",
+      "cannot be searched. Fit the model with `ties = \"efron\"`."
+    )
+  }
   if (!is_fitted_model(object)) {
     abort_input(
       "`object` must be a model from lm(), aov(), glm(), glm.nb(), coxph() or clogit(). For a formula, use hglm_fss()."

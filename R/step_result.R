@@ -57,7 +57,8 @@ refit_selected <- function(object, fit, caller) {
     if (tried$agrees) break
   }
   if (inherits(tried$model, "error")) {
-    abort_cannot_hold(object, fit, c(fitter_of(object), "() fails on it (", conditionMessage(tried$model), ")"))
+    cause <- trimws(conditionMessage(tried$model))
+    abort_cannot_hold(object, fit, c(fitter_of(object), "() fails on it (", cause, ")"))
   }
   for (held in tried$warnings) warning(held)
   if (!tried$agrees) {
@@ -95,7 +96,11 @@ check_can_hold <- function(object, fit) {
 abort_cannot_hold <- function(object, fit, reason) {
   error <- new_condition("unsupported", "error", c(
     "The best model cannot be returned in the class ", quoted(class(object)[[1L]]), ", because ", reason,
-    ". Use hglm_fss(), whose fits can hold it."
+    if (is_cox(fit$family)) {
+      c(". Its formula is ", deparse1(formula(fit)), ", and this error's element `fit` has the search.")
+    } else {
+      ". Use hglm_fss(), whose fits can hold it."
+    }
   ))
   error$fit <- fit
   stop(error)

@@ -97,14 +97,15 @@ The value is that of \code{\link[=extractAIC]{extractAIC()}}, and the model with
 and of the other criteria is the number of events.
 
 The data can be right-censored or in intervals, with Efron's or Breslow's ties. The exact method,
-which is the default of \code{clogit()}, can be used if no two events share a time and a stratum. Nearly
-tied times are merged unless the model has \code{timefix = FALSE}. Every model has the \code{strata()}, offsets,
-weights, \code{cluster} and \code{id} of \code{object}. The last two change only the standard errors. The data must
-be in reach and unchanged, since a \code{coxph} does not keep them.
+which is the default of \code{clogit()}, can be used for right-censored times if no two events share a time
+and a stratum. Nearly tied times are merged unless the model has \code{timefix = FALSE}. Every model has the
+\code{strata()}, offsets, weights, \code{cluster} and \code{id} of \code{object}. The last two change only the standard
+errors. The data must be in reach and unchanged, since a \code{coxph} does not keep them.
 
 If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
 with the conditions of \code{\link[=check_separation]{check_separation()}}. \code{coxph()} then stops at a large coefficient. If it gives
-\code{NA} in its place, its AIC lacks that parameter, and a warning says so.
+\code{NA} in its place, its AIC lacks that parameter, and a warning says so. If it fails, the error's element
+\code{fit} has the search.
 
 These are errors of class \code{hglmfss_unsupported}: \code{frailty()}, \code{pspline()}, \code{ridge()}, \code{tt()},
 multi-state responses, exact ties among several events, and constraints on the coefficients.

@@ -223,6 +223,29 @@ test_that("a resample is the selection on its rows, and matched sets are drawn w
   expect_equal(stability$coefficients[1L, ], coef(own), tolerance = 1e-6)
 })
 
+test_that("data far from zero are recognised as the model's own, and a change to them is not", {
+  data <- transform(veteran, z = karno / 10 + 20000, enrolled = as.POSIXct("2024-01-01", "UTC") + karno)
+  for (formula in c(Surv(time, status) ~ z + I(z^2) + I(z^3) + age, Surv(time, status) ~ karno + enrolled + age)) {
+    model <- coxph(formula, data)
+    search <- hglm_search(quietly(step_quietly(model)))$search
+    expect_lte(search$objective, AIC(coxph(Surv(time, status) ~ karno, data)) + 1e-4)
+    data$age[[1L]] <- data$age[[1L]] + 1
+    expect_input_error(hglm_step(model), "gone or have changed")
+  }
+})
+
+test_that("if coxph() fails on the best model, the error has the search", {
+  set.seed(1)
+  data <- data.frame(time = rexp(30), status = rbinom(30, 1, 0.7), x = rnorm(30))
+  data <- transform(data, entry = time - 0.3, leak = time)
+  direct <- try(suppressWarnings(coxph(Surv(entry, time, status) ~ leak, data)), silent = TRUE)
+  skip_if_not(inherits(direct, "try-error"), "this coxph() does not overflow")
+  model <- coxph(Surv(entry, time, status) ~ x, data)
+  error <- expect_error(quietly(hglm_step(model, ~ x + leak)), "~ leak,.*`fit`", class = "hglmfss_unsupported")
+  # The times order the events perfectly, so only the penalty is left.
+  expect_equal(error$fit$search$objective, 2, tolerance = 1e-6)
+})
+
 test_that("what cannot be proven is refused by name", {
   refused <- function(model, pattern, ...) expect_error(hglm_step(model, ...), pattern, class = "hglmfss_unsupported")
   refused(coxph(Surv(time, status) ~ age + frailty(inst), lung), "frailty\\(inst\\)")
@@ -231,6 +254,7 @@ test_that("what cannot be proven is refused by name", {
   refused(coxph(Surv(time, status) ~ tt(age), lung, tt = function(x, t, ...) x * t), "tt\\(age\\)")
   refused(coxph(Surv(time, status) ~ sex, lung), "pspline\\(age\\)", ~ . + pspline(age))
   refused(coxph(Surv(time, status) ~ age, lung, ties = "exact"), "exact method")
+  refused(coxph(Surv(time / 2, time, status) ~ age, lung[1:40, ], ties = "exact"), "exact method")
   states <- transform(veteran, state = factor(status * trt), id = seq_along(time))
   refused(coxph(Surv(time, state) ~ age, states, id = id), "multi-state")
   expect_input_error(hglm_step(coxph(Surv(time, 0 * status) ~ age, veteran)), "no events")
