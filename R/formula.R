@@ -157,6 +157,27 @@ term_coding <- function(terms, is_factor, settings) {
   coding
 }
 
+# R also uses contrasts where the rest of the term is only part of an earlier one. If that one has a
+# further numeric variable, the model loses columns that nothing replaces.
+warn_of_lost_columns <- function(problem) {
+  usual <- attr(problem$terms, "factors")
+  changed <- if (length(usual) > 0L) which(usual != problem$coding, arr.ind = TRUE)
+  for (index in seq_len(NROW(changed))) {
+    term <- changed[index, 2L]
+    margin <- usual[, term] > 0L & seq_len(nrow(usual)) != changed[index, 1L]
+    is_number <- vapply(.subset(problem$frame, seq_along(margin)), is.numeric, NA)
+    hides <- function(other) all(usual[margin, other] > 0L) && any(usual[!margin & is_number, other] > 0L)
+    other <- if (any(margin)) Find(hides, seq_len(term - 1L))
+    if (!is.null(other)) {
+      return(warn(
+        "input", "R gives ", named(colnames(usual)[[term]]), " fewer columns beside ", named(colnames(usual)[[other]]),
+        " than alone. The search gives it all of them, so its value for a model with both is not R's. Add ",
+        named(paste(rownames(usual)[margin], collapse = ":")), " to the model or the scope."
+      ))
+    }
+  }
+}
+
 # Pairs of terms, as the columns `margin` and `term`, of which the first is part of the second.
 # NULL if there are no interactions.
 term_margins <- function(terms) {

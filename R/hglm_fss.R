@@ -79,7 +79,9 @@
 #' as many columns as rows, need a [k_max()] or a criterion such as AICc that rules the perfect fits out.
 #'
 #' Where a factor's margin can be dropped, as with `hierarchy = FALSE` or without an intercept, the
-#' factor gets one column for each level, so that each submodel spans what it would on its own.
+#' factor gets one column for each level, so that each submodel spans what it would on its own. The
+#' exception is a model such as `x:f + f:g` with a numeric `x` and no `f`, where R leaves out some cells
+#' of `f:g`, and the search does not.
 #'
 #' @param formula A formula with every candidate term, or a fitted `lm`, `glm` or `negbin`, whose
 #'   terms, rows and family are then used. Without `data`, `.` stands for the other vectors and factors of

@@ -108,6 +108,7 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
     settings$scale <- options$scale
   }
   problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
+  warn_of_lost_columns(problem)
   implied <- scope_constraints(scope, options$steps, problem$assign)
   problem$settings$constraints <- as_constraints(list(settings$constraints, lapply(implied, eval, topenv())))
   problem$origin$call <- search_call(match.call(), object, problem, implied)

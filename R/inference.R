@@ -93,10 +93,10 @@ inference_targets <- function(given, fit, problem) {
   covariance <- fit$cov.unscaled
   estimate <- fit$coefficients[rownames(covariance)]
   recoding <- diag(1, length(estimate))
-  own <- if (is_step_result(given)) na.omit(coef(given)) else estimate
-  if (!identical(names(own), names(estimate)) || !isTRUE(all.equal(c(own), estimate, 1e-4))) {
+  own <- if (is_step_result(given)) na.omit(given$coefficients) else estimate
+  if (is_step_result(given) && length(own) > 0L && !isTRUE(all.equal(c(own), estimate, 1e-4))) {
     # A refit can code the same span by other columns.
-    columns <- model.matrix(given)[, names(own), drop = FALSE]
+    columns <- model.matrix(given)[, !is.na(given$coefficients), drop = FALSE]
     if (ncol(columns) != length(estimate)) abort("numerical", "The refit has another rank. Use hglm_search() of it.")
     rows <- problem$weights > 0
     recoding <- qr.coef(qr(columns[rows, , drop = FALSE], tol = 1e-11), problem$x[rows, names(estimate), drop = FALSE])

@@ -173,7 +173,9 @@ A perfect fit has no lowest AIC if its family estimates the dispersion. So such 
 as many columns as rows, need a \code{\link[=k_max]{k_max()}} or a criterion such as AICc that rules the perfect fits out.
 
 Where a factor's margin can be dropped, as with \code{hierarchy = FALSE} or without an intercept, the
-factor gets one column for each level, so that each submodel spans what it would on its own.
+factor gets one column for each level, so that each submodel spans what it would on its own. The
+exception is a model such as \code{x:f + f:g} with a numeric \code{x} and no \code{f}, where R leaves out some cells
+of \code{f:g}, and the search does not.
 }
 
 \examples{

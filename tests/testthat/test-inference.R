@@ -177,6 +177,27 @@ test_that("confint(), hglm_step() and the methods agree", {
   expect_equal(cbind(recoded$usual.low, recoded$usual.high), unname(confint(best)))
 })
 
+test_that("a near copy of one covariate leaves the interval of another as it is", {
+  for (seed in 1:12) {
+    set.seed(seed)
+    data <- data.frame(x1 = rnorm(100), x2 = rnorm(100), x3 = rnorm(100))
+    data$y <- data$x1 + data$x2 + rnorm(100)
+    limits <- function() c(confint(hglm_fss(y ~ ., data = data, ic = "BIC"), "x2", method = "selective", sigma = 1))
+    plain <- limits()
+    data$single <- readBin(writeBin(data$x1, raw(), size = 4L), "double", 100L, size = 4L)
+    expect_equal(limits(), plain, tolerance = 1e-3)
+  }
+})
+
+test_that("coefficients that share a name have their own intervals", {
+  set.seed(1)
+  data <- data.frame(f = gl(3, 20), f2 = rnorm(60))
+  data$y <- data$f2 + as.integer(data$f) + rnorm(60)
+  best <- hglm_step(lm(y ~ f + f2, data), trace = 0)
+  expect_equal(hglm_inference(best)$estimate, unname(coef(best)))
+  expect_equal(hglm_inference(best)$conf.low, hglm_inference(hglm_search(best))$conf.low)
+})
+
 test_that("a term that only just gets in has a long interval, and a note", {
   set.seed(1)
   data <- data.frame(x = rnorm(30))

@@ -176,6 +176,17 @@ test_that("separation and hard starts give what glm() can", {
   expect_equal(coef(update(best)), coef(best))
 })
 
+test_that("a warning says where R would code a term by fewer columns than the search does", {
+  set.seed(1)
+  data <- data.frame(f = gl(3, 1, 60), g = gl(2, 3, 60), h = gl(2, 6, 60), x = rnorm(60), z = rnorm(60), y = rnorm(60))
+  search <- function(formula) hglm_step(lm(formula, data), trace = 0, k = 50)
+  expect_warning(search(y ~ x:f + f:g), "`f:g` fewer columns beside `x:f`.*Add `f`", class = "hglmfss_input")
+  expect_warning(search(y ~ x:z + z:f), "`z:f` fewer columns beside `x:z`.*Add `z`", class = "hglmfss_input")
+  for (formula in c(y ~ f + x:f + f:g, y ~ f:h + f:g, y ~ 0 + x + f + g, y ~ (x + f + g)^3)) {
+    expect_silent(search(formula))
+  }
+})
+
 test_that("missing values in the scope cost every model the same rows", {
   complete <- na.omit(airquality)
   expected <- lm(Ozone ~ Wind + Temp, complete)

@@ -139,7 +139,7 @@ impl Solver<'_> {
     }
 
     /// The knots of a theta that is estimated, placed for a good `estimate` or else the full
-    /// model's. Without such a theta there is just `None`.
+    /// model's, if that could be fitted. Without such a theta there is just `None`.
     pub fn knots(
         &self,
         estimate: Option<(Vec<f64>, Option<Knot>)>,
@@ -147,7 +147,8 @@ impl Solver<'_> {
     ) -> Result<Vec<Option<Knot>>, Stopped> {
         let Some(shape) = self.problem.shape.as_deref() else { return Ok(vec![None]) };
         let full = || self.known.centre.as_ref().map(|own| (own.coefficients.clone(), own.knot));
-        let (coefficients, knot) = estimate.or_else(full).unwrap_or_default();
+        let origin = || (vec![0.0; self.problem.design.columns()], None);
+        let (coefficients, knot) = estimate.or_else(full).unwrap_or_else(origin);
         let near = (&coefficients[..], knot.map_or(1.0, |knot| knot.theta));
         Ok(place_knots(self.problem, shape, near, level, self.monitor)?
             .into_iter()

@@ -15,7 +15,7 @@ use crate::kernels::axpy;
 use crate::linalg::Scalar;
 use crate::model::{Choice, Problem};
 use crate::monitor::{Monitor, Stopped};
-use crate::tolerance::UNMOVED_RIVAL;
+use crate::tolerance::{OPTIMALITY, UNMOVED_RIVAL};
 use bound::{Bound, Sizes};
 use intervals::Parabola;
 use largest::Largest;
@@ -182,8 +182,12 @@ impl<'a> Selection<'a> {
                 Err(_) => {}
             }
         }
-        // No rival wins where the response is, except by rounding.
-        margin.value = margin.value.max(0.0);
+        // The search may take either of two models that tie, as near copies do. So such a rival must
+        // win by more than that before it would have been selected.
+        let tie = OPTIMALITY * self.unit;
+        if margin.value < tie {
+            margin.value = margin.value.max(0.0) + tie;
+        }
         margin.below_zero().into_iter().for_each(|wins| kept.remove(wins));
         Ok(())
     }

@@ -201,7 +201,8 @@ fn all_families() -> Vec<Family> {
 #[test]
 fn other_families_keep_the_optimum() {
     let others = &all_families()[CANONICAL.len()..];
-    for seed in seeds(30 * others.len() as u64) {
+    // In the last, theta is estimated with no fit to start from.
+    for seed in seeds(30 * others.len() as u64).chain([1427]) {
         let instance = Instance::new(seed, others[seed as usize % others.len()], 7, seed % 13 < 3);
         let mut spec = instance.spec(penalty(seed));
         if seed % 7 < 2 {
