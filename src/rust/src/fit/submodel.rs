@@ -35,7 +35,7 @@ pub struct Submodel {
     pub signs: Option<Vec<Sign>>,
     /// The rows that are not ordinary in its columns, each with its leverage.
     pub far_rows: Vec<(usize, f64)>,
-    condition: f64,
+    pub condition: f64,
     whitening: Option<Whitening>,
 }
 

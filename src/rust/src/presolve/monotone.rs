@@ -10,7 +10,7 @@ use crate::fit::{Evaluator, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
 use crate::linalg::{rounded, Columns, Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
-use crate::tolerance::{NEGLIGIBLE, SEPARATED};
+use crate::tolerance::{NEGLIGIBLE, SEPARATED, UNMOVED};
 use std::collections::BTreeSet;
 
 /// A side of a split is held if it expects this many times what the fit has left to gain.
@@ -119,7 +119,7 @@ impl<'a> Classes<'a> {
         let scales: Vec<f64> = (0..count).map(scale).collect();
         (0..count).for_each(|j| within.column_mut(j).iter_mut().for_each(|x| *x /= scales[j]));
         let triangle = within.select(0..count).triangle(&vec![1.0 / rows as f64; rows], monitor)?;
-        Ok((kernel(triangle, monitor)?, scales))
+        Ok((kernel(triangle, UNMOVED, monitor)?, scales))
     }
 
     /// For each side that is not held: a row of the class above it, and its own highest row.

@@ -11,7 +11,7 @@ use crate::kernels::dot;
 use crate::linalg::{rounded, Cholesky, Columns, Factor, Matrix, Scalar, SubsetQr};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
-use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, UNMOVED};
+use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, TRUSTED_CONDITION, UNMOVED};
 
 pub struct Separation {
     /// The rows that are fitted perfectly in the limit.
@@ -80,9 +80,11 @@ fn fit_and_separate(
                 Overlap::Unproven => {}
             }
         }
+        // Whitening in doubles magnifies the columns' rounding.
+        let unmoved = UNMOVED.max(ROUNDING * model.condition.min(TRUSTED_CONDITION));
         return separate(
             problem,
-            model,
+            (model, unmoved),
             &sides,
             &is_held,
             Some((&fit.point, &vec![1.0; sides.len()])),
@@ -118,14 +120,16 @@ fn fit_and_separate(
     let taming = problem.taming(model.columns.iter().copied());
     let model = model.orthonormal(problem, &taming, monitor)?;
     let point = estimate.as_ref().map(|(_, coefficients)| model.coordinates(coefficients));
-    separate(problem, &model, &sides, &is_held, point.as_deref().zip(Some(&taming[..])), monitor)
+    let drift = point.as_deref().zip(Some(&taming[..]));
+    separate(problem, (&model, UNMOVED), &sides, &is_held, drift, monitor)
 }
 
 /// The separation of the rows that are not known to be held. `drift` has the point to which a
-/// fit has drifted, and the factor by which each row of the model is scaled.
+/// fit has drifted, and the factor by which each row of the model is scaled. A direction that moves
+/// rows by less than `unmoved` leaves them be.
 fn separate(
     problem: &Problem,
-    model: &Submodel,
+    (model, unmoved): (&Submodel, f64),
     sides: &[f64],
     is_held: &[bool],
     drift: Option<(&[f64], &[f64])>,
@@ -135,7 +139,7 @@ fn separate(
     if !is_held.contains(&false) || data.count() == 0 {
         return Ok(None);
     }
-    let open = null_space(&data, is_held, monitor)?;
+    let open = null_space(&data, is_held, unmoved, monitor)?;
     if open.is_empty() {
         return Ok(None);
     }
@@ -175,7 +179,7 @@ fn separate(
     let rough = combination(&open, &mix);
     let is_wall = |normal: &&Vec<f64>| dot(normal, &rough) > -SEPARATED;
     let walls: Vec<&Vec<f64>> = model.rows.normals.iter().filter(is_wall).collect();
-    let unidentified = within(null_space(&data, &is_held, monitor)?, &walls, monitor)?;
+    let unidentified = within(null_space(&data, &is_held, unmoved, monitor)?, &walls, monitor)?;
     let direction = combination(
         &unidentified,
         &unidentified.iter().map(|basis| dot(basis, &rough)).collect::<Vec<_>>(),
@@ -259,10 +263,15 @@ fn certify_overlap(
 fn null_space(
     data: &Columns,
     is_held: &[bool],
+    unmoved: f64,
     monitor: &Monitor,
 ) -> Result<Vec<Vec<f64>>, Stopped> {
     let share = |&is_own: &bool| f64::from(is_own) / is_held.len() as f64;
-    kernel(data.triangle(&is_held.iter().map(share).collect::<Vec<_>>(), monitor)?, monitor)
+    kernel(
+        data.triangle(&is_held.iter().map(share).collect::<Vec<_>>(), monitor)?,
+        unmoved,
+        monitor,
+    )
 }
 
 /// The part of the span of an orthonormal basis that is orthogonal to every wall.
@@ -272,12 +281,16 @@ pub(super) fn within(
     monitor: &Monitor,
 ) -> Result<Vec<Vec<f64>>, Stopped> {
     let products = Matrix::from_fn(walls.len(), basis.len(), |i, j| dot(walls[i], &basis[j]));
-    Ok(kernel(products, monitor)?.iter().map(|mix| combination(&basis, mix)).collect())
+    Ok(kernel(products, UNMOVED, monitor)?.iter().map(|mix| combination(&basis, mix)).collect())
 }
 
-pub(super) fn kernel(matrix: Matrix, monitor: &Monitor) -> Result<Vec<Vec<f64>>, Stopped> {
+pub(super) fn kernel(
+    matrix: Matrix,
+    unmoved: f64,
+    monitor: &Monitor,
+) -> Result<Vec<Vec<f64>>, Stopped> {
     let count = matrix.columns();
-    let qr = SubsetQr::new(matrix, &vec![UNMOVED; count], monitor)?;
+    let qr = SubsetQr::new(matrix, &vec![unmoved; count], monitor)?;
     let dependent: Vec<usize> =
         (0..count).filter(|j| qr.pivots.binary_search(j).is_err()).collect();
     let combinations = qr.coefficients(0, &dependent);

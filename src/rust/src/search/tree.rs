@@ -96,12 +96,14 @@ impl<'a> Tree<'a> {
 
     /// Returns whether the model was taken.
     pub fn offer(&self, evaluator: Evaluator, model: Candidate) -> Result<bool, Stopped> {
+        // Such a search orders ties by the units that they take, so it trims only its winner.
+        let mut model = if self.takes_all_it_can() { model } else { trimmed(evaluator, model)? };
         let is_listed = self.options.wanted.count > 1
             && !model.signs.is_empty()
             && model.value <= locked(&self.incumbents).worst_wanted() + OPTIMALITY;
-        let model = if is_listed { with_best_signs(evaluator, model)? } else { model };
-        // Such a search orders ties by the units that they take, so it trims only its winner.
-        let model = if self.takes_all_it_can() { model } else { trimmed(evaluator, model)? };
+        if is_listed {
+            model = trimmed(evaluator, with_best_signs(evaluator, model)?)?;
+        }
         let (criterion, value) = (&self.solver.problem.criterion, model.value);
         let is_perfect = criterion.is_perfect(model.estimate.loss) && !criterion.is_flat;
         let is_taken = locked(&self.incumbents).offer(model);

@@ -226,6 +226,11 @@ impl Instance {
         Self::with_response(columns, family, random)
     }
 
+    /// R refuses such a response, as every model fits it alike.
+    pub fn is_constant(&self) -> bool {
+        self.y.iter().all(|&y| y == self.y[0])
+    }
+
     fn with_response(columns: Vec<Vec<f64>>, family: Family, mut random: Random) -> Self {
         let rows = columns[0].len();
         let strength = [0.15, 0.4, 1.2][random.below(3)];

@@ -37,8 +37,11 @@ fn overlapping_groups_keep_the_optimum() {
 
 #[test]
 fn the_best_few_under_overlapping_groups_are_the_head_of_the_enumeration() {
-    for seed in seeds(45) {
+    for seed in seeds(90) {
         let instance = Instance::new(seed, CANONICAL[seed as usize % 3], 5, false);
+        if instance.is_constant() {
+            continue;
+        }
         let mut spec = instance.spec(penalty(seed));
         entangle(&mut spec, seed);
         // A column that must stay in can be zero, which leaves its partners either sign.
@@ -48,7 +51,7 @@ fn the_best_few_under_overlapping_groups_are_the_head_of_the_enumeration() {
         let options =
             Options { wanted: Wanted { count: 8, delta: f64::INFINITY }, ..Options::default() };
         let (found, all) = (solve(&problem, &options, Start::default()), enumerate(&problem, seed));
-        assert_eq!(found.models.len(), all.len().min(8), "seed {seed}");
+        assert_eq!(found.models.len(), all.len().min(8), "seed {seed}: {:?}", found.models);
         for (own, model) in found.models.iter().zip(&all) {
             assert!((own.value - model.value).abs() < 1e-6, "seed {seed}: {own:?} for {model:?}");
         }

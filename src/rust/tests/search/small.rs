@@ -94,6 +94,9 @@ fn each_family_keeps_the_optimum() {
     for seed in seeds(4 * families.len() as u64) {
         let family = families[seed as usize % families.len()];
         let instance = instance(seed, family, 16, seed % 7 < 2);
+        if instance.is_constant() {
+            continue;
+        }
         let most = 2 + seed as usize / 4 % 2;
         let mut spec = limited(&instance, most, seed / 3);
         if seed % 11 < 4 {

@@ -41,7 +41,8 @@ fn findings(spec: &Spec) -> (Vec<usize>, Option<Vec<usize>>, f64, Vec<bool>) {
 #[test]
 fn each_form_of_a_factor_design_gives_the_same_answers() {
     let (mut dependent, mut separated) = (0, 0);
-    for seed in seeds(24) {
+    // In the last, rounding nearly hides a direction that separates.
+    for seed in seeds(24).chain([235]) {
         println!("seed {seed}");
         let (family, rows) =
             (CANONICAL[seed as usize % 3], [150, 400, 1300][seed as usize / 3 % 3]);

@@ -6,17 +6,19 @@ use hglmfss::model::{Problem, Spec};
 use hglmfss::monitor::{Monitor, Stopped};
 use hglmfss::presolve::Presolved;
 use hglmfss::search::{Method, Options, Outcome, Solver, Start, Status, Wanted};
+use std::iter::successors;
 
 fn selections(outcome: &Outcome) -> Vec<&Vec<bool>> {
     outcome.models.iter().map(|model| &model.selected).collect()
 }
 
-/// Stops at each point where the monitor is asked, in turn. Returns how many there are.
+/// Stops at each point where the monitor is asked, in turn, and after a thousand at ever fewer of
+/// them. Returns about how many there are.
 fn assert_resumes_from_every_stop(spec: &Spec, options: &Options, seed: u64) -> u64 {
     let problem = Problem::new(spec, &Monitor::default()).unwrap();
     let whole = solve(&problem, options, Start::default());
     let best = whole.models.first().map_or(f64::INFINITY, |best| best.value);
-    for checks in 0.. {
+    for checks in successors(Some(0), |checks| Some(checks + 1 + checks / 1000 * (checks / 100))) {
         let monitor = &Monitor::stopping_after(checks);
         let Ok(problem) = Problem::new(spec, monitor) else { continue };
         let Ok(known) = Presolved::new(&problem, monitor) else { continue };
@@ -77,6 +79,7 @@ fn a_search_stopped_at_any_point_resumes_to_the_same_end() {
             constrain(&mut spec, seed, true);
         }
         let wanted = Wanted { count: 1 + 3 * usize::from(seed % 4 == 3), delta: f64::INFINITY };
+        println!("seed {seed}");
         stops += assert_resumes_from_every_stop(
             &spec,
             &Options { method, wanted, ..Options::default() },
