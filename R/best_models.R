@@ -78,7 +78,7 @@ average_prediction <- function(fit, newdata, type, na_action) {
   average <- 0
   for (rank in which(weights > 0)) {
     found <- if (!is.null(spec)) refit_models(spec, take_each(models, rank))$best$separation
-    separation <- if (is.list(found)) list(direction = found$direction * found$divergent)
+    separation <- if (is.list(found)) way_to_limit(found, spec$x)
     eta <- predict_rows(rows, models$coefficients[, rank], separation)
     average <- average + weights[[rank]] * on_scale(eta, type, fit$family)
   }

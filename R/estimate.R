@@ -18,7 +18,7 @@ read_estimate <- function(problem, spec, found, models, position, binding) {
   } else if (is.null(found$best$separation) && is_recoded(problem)) {
     estimate <- in_own_coding(estimate, problem, models$selected[, position])
   }
-  estimate <- with_limits(estimate, found$best$separation, which(is_used))
+  estimate <- with_limits(estimate, found$best$separation, which(is_used), spec$x)
   if (!all(is_used)) {
     unused <- predictor_at(matrix_rows(problem$x, which(!is_used)), estimate$beta, estimate$separation)
     estimate$eta[!is_used] <- unused + (problem$offset[!is_used] %||% 0)

@@ -72,13 +72,13 @@ describe_separation <- function(found, names, rows) {
   )
 }
 
-# Takes an estimate to its limit. `beta` stays finite, because predictions need it.
-with_limits <- function(estimate, found, used) {
+# Takes an estimate to its limit. `beta` stays finite, because predictions need it. `x` has the rows
+# that were `used`, and is needed only for predictions.
+with_limits <- function(estimate, found, used, x = NULL) {
   separation <- describe_separation(found, names(estimate$beta), length(used))
   estimate$reported <- estimate$beta
   if (is.list(found)) {
-    separation$finite <- estimate$beta
-    separation$direction <- found$direction * found$divergent
+    separation <- c(separation, list(finite = estimate$beta), way_to_limit(found, x))
     estimate$reported[found$divergent] <- separation$limits
     estimate$eta[used[found$rows]] <- found$sides * Inf
   }
@@ -86,12 +86,27 @@ with_limits <- function(estimate, found, used) {
   estimate
 }
 
+# The `direction` of a separation, and the most that it moves a row of `x` that is not separated, if
+# it does. Such a `leak` comes from rounding, as when a column has 1e-17 for zero.
+way_to_limit <- function(found, x) {
+  way <- list(direction = found$direction * found$divergent)
+  leak <- if (!is.null(x)) max(abs(drift_of(x, way$direction)[-found$rows]), 0)
+  if (isTRUE(leak > 0)) way$leak <- leak
+  way
+}
+
+# `x %*% direction`, with zero where its terms cancel.
+drift_of <- function(x, direction) {
+  drift <- row_products(x, direction)
+  drift * (abs(drift) > 1e-9 * row_products(x, abs(direction), abs))
+}
+
 # `x %*% beta`, or its limit. `x` may have only the `columns` of the design that matter.
 predictor_at <- function(x, beta, separation, columns = seq_along(beta)) {
   eta <- row_products(x, (separation$finite %||% beta)[columns])
   if (!is.null(separation$direction)) {
-    drift <- row_products(x, separation$direction[columns])
-    diverges <- which(abs(drift) > 1e-9 * row_products(x, abs(separation$direction[columns]), abs))
+    drift <- drift_of(x, separation$direction[columns])
+    diverges <- which(abs(drift) > 100 * (separation$leak %||% 0))
     eta[diverges] <- sign(drift[diverges]) * Inf
   }
   eta

@@ -143,7 +143,7 @@ select_on_sample <- function(sample, problem, others, control) {
   if (found$status == "interrupted") signal_interrupt()
   check_has_model(found, sample)
   estimate <- list(beta = setNames(found$models$coefficients[, 1L], colnames(problem$x)), eta = found$best$eta)
-  estimate <- with_limits(estimate, found$best$separation, seq_along(sample$y))
+  estimate <- with_limits(estimate, found$best$separation, seq_along(sample$y), spec$x)
   # Two risks that both diverge still have a ratio, which the finite coefficients keep.
   eta <- predictor_at(matrix_rows(problem$x, others), estimate$beta, if (!is_cox(problem$family)) estimate$separation)
   list(

@@ -93,3 +93,38 @@ test_that("a bound is a way out", {
   expect_identical(coef(fit)[["gc"]], -5)
   expect_identical(coef(quietly(hglm(y ~ x + g, poisson(), zero_level, upper(c(gc = -5)))))[["gc"]], -Inf)
 })
+
+test_that("rows that barely overlap do so beside a near copy too", {
+  for (distance in 2^-c(2, 14, 22, 25)) {
+    set.seed(3)
+    data <- data.frame(a = rnorm(40L), slight = c(rep(1:0, c(10L, 28L)), 1e-7, -1e-7))
+    data$y <- c(double(10L), rpois(30L, 2) + 1)
+    data$b <- data$a + distance * rnorm(40L)
+    # No direction with `slight` in it leaves both of these twins be.
+    data[40L, c("a", "b", "y")] <- data[39L, c("a", "b", "y")]
+    expect_identical(check_separation(y ~ a + b + slight, poisson(), data)$status, "overlap")
+  }
+})
+
+test_that("a separation does not take in rows that the others barely pin down", {
+  for (seed in 1:40) {
+    set.seed(seed)
+    data <- data.frame(a = rnorm(40L), level = rep(1:0, c(4L, 36L)), y = c(double(10L), rpois(30L, 2) + 1))
+    data$b <- data$a + 2^-sample(c(2, 14, 22), 1L) * rnorm(40L)
+    data$slight <- rep(1:0, c(10L, 30L)) + 10^-sample(6:7, 1L) * rnorm(40L)
+    found <- check_separation(y ~ a + b + slight + level, poisson(), data)
+    expect_identical(found$rows, as.character(1:4))
+    expect_identical(names(which(found$divergence != 0)), "level")
+  }
+})
+
+test_that("rounding in place of a zero sends no prediction to a limit", {
+  data <- transform(zero_level, level = (g == "c") + c(1, -1, 0) * (0.1 + 0.2 - 0.3))
+  rest <- glm(y ~ 1, poisson(), data, subset = g != "c")
+  expected <- ifelse(data$g == "c", 0, exp(coef(rest)))
+  fit <- quietly(hglm(y ~ level, poisson(), data))
+  expect_identical(coef(fit)[["level"]], -Inf)
+  expect_equal(unname(predict(fit, data, "response")), expected, tolerance = 1e-7)
+  both <- quietly(hglm_fss(y ~ level, poisson(), data, n_best = 2))
+  expect_equal(unname(predict(both, data, "response", average = TRUE)), expected, tolerance = 1e-4)
+})

@@ -199,5 +199,8 @@ pub const NEGLIGIBLE: f64 = 1e-8;
 /// A direction that moves the other rows by less than this leaves them be.
 pub const UNMOVED: f64 = 1e-10;
 
+/// A row that moves by more than this share of its length does move, whatever the rounding.
+pub const GREATEST_BLUR: f64 = 1e-4;
+
 /// The linear program moves a separated row by 1. One that it moves by less than this is not.
 pub const SEPARATED: f64 = 1e-3;

@@ -211,6 +211,11 @@ impl Submodel {
         self.whitening.is_some()
     }
 
+    /// Whether it is whitened, and small or dense enough for those columns to be stored.
+    pub fn has_whitened_values(&self) -> bool {
+        self.whitening.as_ref().is_some_and(|whitening| whitening.x.is_some())
+    }
+
     /// The columns that the coordinates multiply.
     pub fn data<'a>(&'a self, design: &'a Design) -> Columns<'a> {
         let stored = || design.x.select(self.columns.iter().copied());

@@ -4,6 +4,7 @@ mod aliases;
 mod full_model;
 mod intervals;
 mod monotone;
+mod null_space;
 mod separation;
 
 pub use aliases::Aliases;

@@ -4,7 +4,8 @@
 //! higher. A fit shows which rows it must move alike: those that share expected events. Among the
 //! directions left, that in which the fit has drifted is tried, and then those of a linear program.
 
-use super::separation::{combination, kernel, widest_separation, within, Separation};
+use super::null_space::{combination, kernel, within};
+use super::separation::{widest_separation, Separation};
 use crate::family::{Flow, Splits};
 use crate::fit::{Evaluator, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
@@ -119,7 +120,7 @@ impl<'a> Classes<'a> {
         let scales: Vec<f64> = (0..count).map(scale).collect();
         (0..count).for_each(|j| within.column_mut(j).iter_mut().for_each(|x| *x /= scales[j]));
         let triangle = within.select(0..count).triangle(&vec![1.0 / rows as f64; rows], monitor)?;
-        Ok((kernel(triangle, UNMOVED, monitor)?, scales))
+        Ok((kernel(triangle, UNMOVED, monitor)?.basis, scales))
     }
 
     /// For each side that is not held: a row of the class above it, and its own highest row.

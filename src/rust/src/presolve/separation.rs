@@ -5,13 +5,14 @@
 //! Residuals of the right signs that are orthogonal to the columns prove that no direction moves
 //! their rows, so the program needs only the other rows, and only directions that leave these be.
 
+use super::null_space::{combination, null_space, within};
 use crate::conic::{Affine, Cone, Program};
 use crate::fit::{Evaluator, Fit, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
-use crate::linalg::{rounded, Cholesky, Columns, Factor, Matrix, Scalar, SubsetQr};
+use crate::linalg::{rounded, Cholesky, Columns, Factor, Scalar};
 use crate::model::Problem;
 use crate::monitor::{Monitor, Stopped};
-use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, TRUSTED_CONDITION, UNMOVED};
+use crate::tolerance::{NEGLIGIBLE, ROUNDING, SEPARATED, UNMOVED};
 
 pub struct Separation {
     /// The rows that are fitted perfectly in the limit.
@@ -81,15 +82,17 @@ fn fit_and_separate(
             }
         }
         // Whitening in doubles magnifies the columns' rounding.
-        let unmoved = UNMOVED.max(ROUNDING * model.condition.min(TRUSTED_CONDITION));
-        return separate(
-            problem,
-            (model, unmoved),
-            &sides,
-            &is_held,
-            Some((&fit.point, &vec![1.0; sides.len()])),
-            monitor,
-        );
+        let rounding = ROUNDING * if model.is_whitened() { model.condition } else { 1.0 };
+        let drift = Some((&fit.point[..], &vec![1.0; sides.len()][..]));
+        let found = separate(problem, (model, rounding), &sides, &is_held, drift, monitor);
+        let is_doubtful = match &found {
+            Ok(found) => found.as_ref().is_some_and(|found| leaks(problem, found)),
+            Err(reason) => matches!(reason, NoFit::Unstable),
+        };
+        if !is_doubtful || !model.has_whitened_values() {
+            return found;
+        }
+        return separate_precisely(evaluator, model, &sides, &is_held, estimate);
     }
     match PreciseModel::new(problem, model, monitor)?.fit(None, f64::INFINITY) {
         Ok(fit) if has_learnt(&fit.rows.residual)? => return again(estimate),
@@ -117,19 +120,39 @@ fn fit_and_separate(
     if !is_held.contains(&false) {
         return Ok(None);
     }
+    separate_precisely(evaluator, model, &sides, &is_held, estimate)
+}
+
+/// Whether the direction moves rows that it should leave be.
+fn leaks(problem: &Problem, found: &Separation) -> bool {
+    let mut moved = problem.design.data().times(&found.direction);
+    moved.truncate(problem.design.x.rows());
+    let whole = f64::length(&moved);
+    found.rows.iter().for_each(|&i| moved[i] = 0.0);
+    f64::length(&moved) > UNMOVED * whole
+}
+
+/// [`separate`], on columns that were made orthonormal in double-double.
+fn separate_precisely(
+    Evaluator { problem, monitor, .. }: Evaluator,
+    model: &Submodel,
+    sides: &[f64],
+    is_held: &[bool],
+    estimate: &Option<(f64, Vec<f64>)>,
+) -> Result<Option<Separation>, NoFit> {
     let taming = problem.taming(model.columns.iter().copied());
     let model = model.orthonormal(problem, &taming, monitor)?;
     let point = estimate.as_ref().map(|(_, coefficients)| model.coordinates(coefficients));
     let drift = point.as_deref().zip(Some(&taming[..]));
-    separate(problem, (&model, UNMOVED), &sides, &is_held, drift, monitor)
+    separate(problem, (&model, ROUNDING), sides, is_held, drift, monitor)
 }
 
 /// The separation of the rows that are not known to be held. `drift` has the point to which a
-/// fit has drifted, and the factor by which each row of the model is scaled. A direction that moves
-/// rows by less than `unmoved` leaves them be.
+/// fit has drifted, and the factor by which each row of the model is scaled. `rounding` is the
+/// relative error of the model's values.
 fn separate(
     problem: &Problem,
-    (model, unmoved): (&Submodel, f64),
+    (model, rounding): (&Submodel, f64),
     sides: &[f64],
     is_held: &[bool],
     drift: Option<(&[f64], &[f64])>,
@@ -139,14 +162,15 @@ fn separate(
     if !is_held.contains(&false) || data.count() == 0 {
         return Ok(None);
     }
-    let open = null_space(&data, is_held, unmoved, monitor)?;
+    let unmoved = UNMOVED.max(rounding);
+    let left_open = null_space(&data, is_held, unmoved, monitor)?;
+    let open = &left_open.basis;
     if open.is_empty() {
         return Ok(None);
     }
     let doubtful: Vec<usize> = (0..sides.len()).filter(|&i| !is_held[i]).collect();
     let moves = |i: usize| {
-        let row = data.row(i);
-        open.iter().map(|basis| sides[i] * dot(&row, basis)).collect::<Vec<f64>>()
+        left_open.moves(&data.row(i), rounding).map(|moved| sides[i] * moved).collect::<Vec<f64>>()
     };
     let moves: Vec<Vec<f64>> = doubtful.iter().map(|&i| moves(i)).collect();
     let walls: Vec<Vec<f64>> = model
@@ -176,15 +200,21 @@ fn separate(
     // Projecting on the directions that move no other row removes the solver's rounding.
     let mut is_held = vec![true; sides.len()];
     rows.iter().for_each(|&i| is_held[i] = false);
-    let rough = combination(&open, &mix);
+    let rough = combination(open, &mix);
     let is_wall = |normal: &&Vec<f64>| dot(normal, &rough) > -SEPARATED;
     let walls: Vec<&Vec<f64>> = model.rows.normals.iter().filter(is_wall).collect();
-    let unidentified = within(null_space(&data, &is_held, unmoved, monitor)?, &walls, monitor)?;
+    let exact = null_space(&data, &is_held, unmoved, monitor)?;
+    for &i in &rows {
+        is_held[i] = exact.moves(&data.row(i), rounding).all(|moved| moved == 0.0);
+    }
+    rows.retain(|&i| !is_held[i]);
+    let unidentified = within(exact.basis, &walls, monitor)?;
     let direction = combination(
         &unidentified,
         &unidentified.iter().map(|basis| dot(basis, &rough)).collect::<Vec<_>>(),
     );
-    if unidentified.is_empty()
+    if rows.is_empty()
+        || unidentified.is_empty()
         || rows.iter().any(|&i| sides[i] * dot(&data.row(i), &direction) <= 0.0)
     {
         return Err(NoFit::Unstable);
@@ -205,13 +235,6 @@ fn separate(
     }
     rows.sort_unstable();
     Ok(Some(Separation { rows, direction, unidentified }))
-}
-
-pub(super) fn combination(vectors: &[Vec<f64>], factors: &[f64]) -> Vec<f64> {
-    let length = vectors.first().map_or(0, Vec::len);
-    (0..length)
-        .map(|j| vectors.iter().zip(factors).map(|(vector, factor)| factor * vector[j]).sum())
-        .collect()
 }
 
 enum Overlap {
@@ -257,59 +280,6 @@ fn certify_overlap(
     let Some(hessian) = Cholesky::new(hessian) else { return Ok(Overlap::Unproven) };
     let moved = data.times(&hessian.solve(&gradient));
     Ok(if keeps_signs(&weight, &moved) { Overlap::OnTrustedRows } else { Overlap::Unproven })
-}
-
-/// An orthonormal basis of the directions that move none of the rows that are held.
-fn null_space(
-    data: &Columns,
-    is_held: &[bool],
-    unmoved: f64,
-    monitor: &Monitor,
-) -> Result<Vec<Vec<f64>>, Stopped> {
-    let share = |&is_own: &bool| f64::from(is_own) / is_held.len() as f64;
-    kernel(
-        data.triangle(&is_held.iter().map(share).collect::<Vec<_>>(), monitor)?,
-        unmoved,
-        monitor,
-    )
-}
-
-/// The part of the span of an orthonormal basis that is orthogonal to every wall.
-pub(super) fn within(
-    basis: Vec<Vec<f64>>,
-    walls: &[&Vec<f64>],
-    monitor: &Monitor,
-) -> Result<Vec<Vec<f64>>, Stopped> {
-    let products = Matrix::from_fn(walls.len(), basis.len(), |i, j| dot(walls[i], &basis[j]));
-    Ok(kernel(products, UNMOVED, monitor)?.iter().map(|mix| combination(&basis, mix)).collect())
-}
-
-pub(super) fn kernel(
-    matrix: Matrix,
-    unmoved: f64,
-    monitor: &Monitor,
-) -> Result<Vec<Vec<f64>>, Stopped> {
-    let count = matrix.columns();
-    let qr = SubsetQr::new(matrix, &vec![unmoved; count], monitor)?;
-    let dependent: Vec<usize> =
-        (0..count).filter(|j| qr.pivots.binary_search(j).is_err()).collect();
-    let combinations = qr.coefficients(0, &dependent);
-    let mut basis: Vec<Vec<f64>> = Vec::new();
-    for (index, &j) in dependent.iter().enumerate() {
-        let mut vector = vec![0.0; count];
-        vector[j] = -1.0;
-        qr.pivots
-            .iter()
-            .zip(combinations.column(index))
-            .for_each(|(&pivot, &weight)| vector[pivot] = weight);
-        for earlier in basis.iter().chain(&basis) {
-            let overlap = dot(earlier, &vector);
-            crate::kernels::axpy(&mut vector, -overlap, earlier);
-        }
-        let length = dot(&vector, &vector).sqrt();
-        basis.push(vector.iter().map(|x| x / length).collect());
-    }
-    Ok(basis)
 }
 
 /// A direction in a box that moves as many rows as it can by 1 or more, and none backwards.
