@@ -33,7 +33,7 @@
 #'   `conf.low`, `conf.high` and two-sided `p.value`, and then the `usual.low`, `usual.high` and
 #'   `usual.p.value` that ignore the selection. Those are Wald's, as in `summary()`. Its attribute
 #'   `truncation` has, for each coefficient, the intervals in which its estimate would have selected this
-#'   model, all else being as it is.
+#'   model, all else being as it is. A rival whose criterion ties with it, to 2.5e-7, must win by that much.
 #'
 #'   `confint(fit, method = "selective")` gives the same limits. A result of `hglm_step()` is an ordinary
 #'   model, whose `confint()` ignores `method`, so give it `hglm_search()` of that result.

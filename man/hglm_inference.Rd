@@ -36,7 +36,7 @@ A data frame of class \code{hglm_inference}, with a row for each coefficient: it
 \code{conf.low}, \code{conf.high} and two-sided \code{p.value}, and then the \code{usual.low}, \code{usual.high} and
 \code{usual.p.value} that ignore the selection. Those are Wald's, as in \code{summary()}. Its attribute
 \code{truncation} has, for each coefficient, the intervals in which its estimate would have selected this
-model, all else being as it is.
+model, all else being as it is. A rival whose criterion ties with it, to 2.5e-7, must win by that much.
 
 \code{confint(fit, method = "selective")} gives the same limits. A result of \code{hglm_step()} is an ordinary
 model, whose \code{confint()} ignores \code{method}, so give it \code{hglm_search()} of that result.

@@ -15,7 +15,7 @@ use crate::kernels::axpy;
 use crate::linalg::Scalar;
 use crate::model::{Choice, Problem};
 use crate::monitor::{Monitor, Stopped};
-use crate::tolerance::{OPTIMALITY, UNMOVED_RIVAL};
+use crate::tolerance::{TIE, UNMOVED_RIVAL};
 use bound::{Bound, Sizes};
 use intervals::Parabola;
 use largest::Largest;
@@ -184,7 +184,7 @@ impl<'a> Selection<'a> {
         }
         // The search may take either of two models that tie, as near copies do. So such a rival must
         // win by more than that before it would have been selected.
-        let tie = OPTIMALITY * self.unit;
+        let tie = TIE * self.unit;
         if margin.value < tie {
             margin.value = margin.value.max(0.0) + tie;
         }
