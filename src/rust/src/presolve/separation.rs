@@ -85,11 +85,11 @@ fn fit_and_separate(
         let rounding = ROUNDING * if model.is_whitened() { model.condition } else { 1.0 };
         let drift = Some((&fit.point[..], &vec![1.0; sides.len()][..]));
         let found = separate(problem, (model, rounding), &sides, &is_held, drift, monitor);
-        let is_doubtful = match &found {
+        let is_doubtful = || match &found {
             Ok(found) => found.as_ref().is_some_and(|found| leaks(problem, found)),
             Err(reason) => matches!(reason, NoFit::Unstable),
         };
-        if !is_doubtful || !model.has_whitened_values() {
+        if !model.has_whitened_values() || !is_doubtful() {
             return found;
         }
         return separate_precisely(evaluator, model, &sides, &is_held, estimate);
