@@ -16,8 +16,9 @@ is_found_in <- function(expression, value, places) {
 
 # `call` with the arguments that give `source` again. Its `data` stay as they were typed if they
 # still do in each of the environments `places`. With no `places`, nothing is left to a workspace,
-# and the omitted rows stay out even of a model without the variables that they lack.
-faithful_call <- function(call, source, places = list()) {
+# and the omitted rows stay out even of a model without the variables that they lack. A copy of the data
+# has only the variables that are `carried`, if those are given.
+faithful_call <- function(call, source, places = list(), carried = NULL) {
   recipe <- recipe_for(source$frame, source$origin$data, call, is_strict = length(places) == 0L)
   is_typed <- !recipe$is_changed && length(places) > 0L && if (is.null(call$data)) {
     identical(recipe$data, environment(recipe$formula))
@@ -27,7 +28,8 @@ faithful_call <- function(call, source, places = list()) {
   data <- call$data
   if (!is_typed) {
     recipe <- self_contained(recipe)
-    data <- if (is.list(recipe$data)) pinned(recipe$data, data_name(call$data))
+    if (!is.null(carried)) recipe <- trimmed_recipe(recipe, carried, source$frame)
+    data <- if (is.list(recipe$data)) pinned_data(recipe, call$data, source$origin$data)
   }
   arguments <- c(recipe$extras, list(
     formula = recipe$formula, data = data, family = faithful_family(call$family, source$family),
@@ -49,15 +51,24 @@ data_name <- function(expression) {
   if (is.name(expression) && !startsWith(as.character(expression), "..")) as.character(expression) else "data"
 }
 
-family_call <- function(family) distribution_of(family)$call(family)
+# The user may have given it a fixed `dispersion`.
+family_call <- function(family) {
+  distribution <- distribution_of(family)
+  call <- distribution$call(family)
+  fixed <- family[["dispersion"]]
+  is_usual <- is.null(fixed) || identical(fixed, distribution$stock(family)[["dispersion"]])
+  if (is_usual) call else bquote(replace(.(call), "dispersion", .(fixed)))
+}
 
 # What was typed, if it names the family and no variable.
 faithful_family <- function(expression, family) {
-  if (is.null(expression) && is_least_squares(family) || is_cox(family)) {
+  if (is_cox(family)) {
     return(NULL)
   }
-  is_named <- all(all.names(expression) %in% c(family$family, family$link, "stats", "::")) &&
-    identical(or_null(as_family(eval(expression, asNamespace("stats")), asNamespace("stats")))[1:2], family[1:2])
+  typed <- if (all(all.names(expression) %in% c(family$family, family$link, "stats", "::"))) {
+    or_null(as_family(eval(expression %||% quote(gaussian), asNamespace("stats")), asNamespace("stats")))
+  }
+  is_named <- identical(typed[1:2], family[1:2]) && identical(typed[["dispersion"]], family[["dispersion"]])
   if (is_named && !is.list(expression) && !is.function(expression)) expression else family_call(family)
 }
 
@@ -91,7 +102,7 @@ unusual_contrasts <- function(contrasts, frame) {
 }
 
 recipe_for <- function(frame, data, call, is_strict) {
-  extras <- as.list(call)[given_among(call, c("weights", "subset", "offset"))]
+  extras <- row_part(call)
   recipe <- list(formula = formula(attr(frame, "terms")), data = data, extras = extras, is_changed = FALSE)
   if (gives_frame(recipe, frame, is_strict)) {
     return(recipe)
@@ -140,7 +151,7 @@ self_contained <- function(recipe) {
   parent <- if (is_table) environment(recipe$formula) else recipe$data
   columns <- if (is_table) names(recipe$data)
   # A copy of `w` there would hide the new `w` of update(model, weights = w).
-  for (name in intersect(names(recipe$extras), c("weights", "subset"))) {
+  for (name in setdiff(names(recipe$extras), "offset")) {
     typed <- recipe$extras[[name]]
     is_outside <- length(all.vars(typed)) > 0L && !any(all.vars(typed) %in% columns) && !is_pinned(typed)
     value <- if (is_outside) or_null(eval(typed, parent))
@@ -151,6 +162,7 @@ self_contained <- function(recipe) {
   copies <- Filter(Negate(is.null), sapply(outside, function(name) or_null(get(name, parent)), simplify = FALSE))
   if (length(copies) > 0L) {
     environment(recipe$formula) <- list2env(copies, parent = parent)
+    recipe$copied <- names(copies)
     if (!is_table) recipe$data <- environment(recipe$formula)
   }
   recipe
@@ -171,7 +183,7 @@ recipe_from_frame <- function(frame, data, extras) {
     NROW(values) == nrow(table) && is_same_variable(take_rows(values, !is.na(padding)), frame[[name]])
   }
   own_extras <- list()
-  for (name in c("weights", "offset")[c("(weights)", "(offset)") %in% names(frame)]) {
+  for (name in gsub("[()]", "", names(frame)[is_extra(names(frame))])) {
     column <- paste0("(", name, ")")
     typed <- extras[[name]]
     is_absent <- name == "offset" && is.name(typed) && !as.character(typed) %in% names(table)
@@ -193,7 +205,7 @@ from_column <- function(column, typed) {
 # would evaluate it again, and must then find an error and not the workspace's x.
 reading_columns <- function(recipe, is_lost) {
   home <- environment(recipe$formula)
-  terms <- terms(recipe$formula)
+  terms <- terms(recipe$formula, specials = "strata")
   variables <- variable_list(terms)
   is_constant <- function(name) NROW(or_null(get(name, home))) %in% seq_len(nrow(recipe$data) - 1L)
   recipe$lost <- Filter(Negate(is_constant), setdiff(unlist(lapply(variables[is_lost], all.vars)), names(recipe$data)))

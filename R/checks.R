@@ -46,7 +46,7 @@ search_classes <- c("hglm_fit", "hglm_cox_search")
 check_search <- function(fit, name = "fit") {
   if (!inherits(fit, search_classes)) {
     if (is_step_result(fit)) {
-      return(upgrade_fit(fit$hglm_step$fit))
+      return(unpacked_search(fit))
     }
     abort_input("`", name, "` must be a fit from hglm_fss(), hglm() or hglm_step().")
   }

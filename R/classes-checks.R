@@ -4,7 +4,7 @@
 read_classes <- function(frame, data, extras = NULL) {
   terms <- attr(frame, "terms")
   variables <- variable_list(terms)
-  for (index in seq_along(frame)) {
+  for (index in c(seq_along(variables), which(names(frame) %in% c("(weights)", "(offset)")))) {
     name <- names(frame)[[index]]
     expression <- if (index <= length(variables)) variables[[index]] else extras[[gsub("[()]", "", name)]]
     check_classes(.subset2(frame, index), name, expression, data, environment(terms))

@@ -74,3 +74,6 @@ quoted <- function(values, ...) listed(paste0("\"", values, "\""), ...)
 counted <- function(count, noun) {
   paste0(format(count, big.mark = ",", scientific = FALSE), " ", noun, if (count != 1) "s")
 }
+
+# The value of a user's `expression`, or NULL if it has none there.
+value_in <- function(expression, ...) or_null(eval(expression, ...))

@@ -85,32 +85,37 @@ columns_of_cox <- function(frame, model) {
 
 strata_labels <- function(terms) variable_texts(terms)[attr(terms, "specials")$strata]
 
-# As read_model(). A coxph keeps no data, and its refit needs them.
+# As read_model().
 read_cox_model <- function(model, caller) {
-  for (data in data_in_reach(model, caller)) {
-    frame <- or_null(if (is.null(model$call$data)) model.frame(model) else model.frame(model, data = data))
-    if (isTRUE(or_null(is_frame_of_cox(frame, model)))) {
-      return(cox_source(frame, data, model))
-    }
-  }
-  abort_input("The data that the model was fitted to are gone or have changed. Fit the model again.")
-}
-
-cox_source <- function(whole, data, model) {
+  whole <- frame_of_model(model, caller, is_frame_of_cox)
   terms <- attr(whole, "terms")
   strata <- strata_labels(terms)
   kept <- subset_terms(terms, which(!attr(terms, "term.labels") %in% strata))
   attr(kept, "specials") <- NULL
+  data <- data_in_reach_for(model, whole, caller)
   if (length(strata) > 0L) {
-    whole[["(strata)"]] <- Reduce(crossed, lapply(.subset(whole, attr(terms, "specials")$strata), as.integer))
+    columns <- .subset(whole, attr(terms, "specials")$strata)
+    check_strata(columns, strata, unconverted_data(model, caller), whole, model$call$subset)
+    whole[c(held_name(strata), "(strata)")] <- c(columns, list(Reduce(crossed, lapply(columns, as.integer))))
   }
-  cluster <- whole[["(cluster)"]] %||% whole[["(id)"]]
-  if (!is.null(cluster)) whole[["(cluster)"]] <- match(cluster, cluster)
   family <- cox_family(model$method, !isFALSE(model$timefix), strata, inherits(model, "clogit"))
   list(
     frame = frame_for(kept, whole), family = family, contrasts = contrasts_for(kept, model$contrasts),
-    origin = list(data = data)
+    origin = list(data = safe_from_changes(data))
   )
+}
+
+# strata() says that categories are meant, but not that misspelt or missing ones are.
+check_strata <- function(columns, labels, data, frame, subset) {
+  rows <- rows_in_data(frame, data, subset)
+  for (index in seq_along(labels)) {
+    arguments <- if (!is.null(rows)) Filter(is.name, as.list(str2lang(labels[[index]]))[-1L])
+    sources <- lapply(arguments, value_in, data, environment(attr(frame, "terms")))
+    if (is.null(rows)) check_spelling(levels(droplevels(columns[[index]])), labels[[index]])
+    for (own in which(vapply(sources, inherits, NA, c("character", "factor")))) {
+      check_spelling(unique(as.character(sources[[own]][rows])), as.character(arguments[[own]]))
+    }
+  }
 }
 
 # A number for each pair of values.

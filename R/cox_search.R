@@ -12,7 +12,7 @@
 #' @param max_terms As in [plot.hglm_fit()].
 #' @param digits A whole number: the digits of the coefficients.
 #' @param ... For `plot()`, graphical parameters. For `update()`, new values of `constraints`, `ic`,
-#'   `n_best`, `delta` and `control`. New `constraints` also replace a lower `scope`.
+#'   `n_best`, `delta` and `control`. The `scope` stays.
 #' @return `update()` returns a new search, `formula()` the selected model's formula, and `plot()` what
 #'   it drew, invisibly.
 #' @name hglm_cox_search
@@ -40,7 +40,7 @@ cox_parts <- function(problem, spec, found, model) {
 print.hglm_cox_search <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
   fit <- check_search(x)
   value <- sprintf(
-    "%s: %.4f, from %s.", criterion_label(fit$settings$ic), fit$search$objective, counted(fit$nevent, "event")
+    "%s: %.4f, from %s.", criterion_label(fit), fit$search$objective, counted(fit$nevent, "event")
   )
   print_selection(fit, value, digits)
   invisible(x)

@@ -1,6 +1,6 @@
 # Information criteria, as a penalty for each number of parameters.
 
-criterion_names <- c("AIC", "BIC", "AICc", "HQC", "EBIC", "Cp", "Cp2", "QAIC")
+criterion_names <- c("AIC", "BIC", "AICc", "HQC", "EBIC", "Cp", "Cp2", "QAIC", "QBIC")
 
 #' The extended BIC
 #'
@@ -34,12 +34,12 @@ check_criterion <- function(ic, family) {
   is_scaled <- distribution_of(family)$is_scaled
   ic <- structure(
     criterion_names[[known]], gamma = attr(ic, "gamma"), candidates = attr(ic, "candidates"),
-    prefix = if (is_scaled && criterion_names[[known]] != "QAIC") "Q"
+    prefix = if (is_scaled && !is_quasi_criterion(criterion_names[[known]])) "Q"
   )
-  if (is_quasi(family) != (ic == "QAIC") && !is_scaled) {
+  if (is_quasi(family) != is_quasi_criterion(ic) && !is_scaled && !counts_weights(family)) {
     abort_input(
-      "`ic = \"", ic, "\"` does not suit the ", family$family, " family. ",
-      "\"QAIC\" is the criterion for quasipoisson() and quasibinomial(), and for no family with a likelihood."
+      "`ic = \"", ic, "\"` does not suit the ", family$family, " family. \"QAIC\" and \"QBIC\" are the criteria for ",
+      "quasipoisson() and quasibinomial(). Gamma() and inverse.gaussian() take them too."
     )
   }
   if (ic %in% c("Cp", "Cp2") && !is_least_squares(family)) {
@@ -48,15 +48,44 @@ check_criterion <- function(ic, family) {
   ic
 }
 
-criterion_label <- function(ic) {
+is_quasi_criterion <- function(ic) ic %in% c("QAIC", "QBIC")
+
+# Whether R's likelihood takes a row of weight 2 for two rows, and not for one of half the variance.
+counts_weights <- function(family) distribution_of(family)$has_own_dispersion && !is_least_squares(family)
+
+# The name of what a fit or a problem minimises. hglm_step() can give it a known dispersion, `scale`.
+criterion_label <- function(search) {
+  if (!is.list(search)) search <- list(settings = list(ic = search), family = gaussian()) # SHIM
+  ic <- search$settings$ic
+  scale <- if (!is.null(search$settings[["scale"]])) format(search$settings[["scale"]], digits = 4L)
   if (is.character(ic)) {
-    return(paste0(attr(ic, "prefix"), ic))
+    return(paste0(attr(ic, "prefix"), ic, if (!is.null(scale)) paste(" at scale", scale)))
   }
-  if (ic == 0) "-2 log L" else paste0("-2 log L + ", format(ic, digits = 4L), " df")
+  fit <- if (is.null(scale)) {
+    paste0("-2 log L", if (ic > 0 && !has_likelihood(search$family)) " / dispersion")
+  } else if (is_least_squares(search$family)) {
+    paste("RSS /", scale, "- n")
+  } else {
+    paste(if (counts_weights(search$family)) "Deviance /" else "-2 log L /", scale)
+  }
+  if (ic == 0) fit else paste0(fit, " + ", format(ic, digits = 4L), " df")
+}
+
+warn_of_counted_weights <- function(fit) {
+  settings <- fit$settings
+  family <- family_of(fit)
+  is_own <- is.null(settings[["scale"]]) && !is_quasi_criterion(settings$ic) && !identical(settings$ic, 0)
+  if (counts_weights(family) && is_own && !all(fit$prior.weights %in% 0:1)) {
+    warn(
+      "weights", "As in AIC() of a ", family$family, " glm, `weights` count repeated rows here: ",
+      format(sum(fit$prior.weights), digits = 4L, big.mark = ","), " in place of ", nobs(fit), ". If each row is a ",
+      "mean of so many values, as of claims, that misjudges every term. Use `ic = \"QAIC\"` or `ic = \"QBIC\"`."
+    )
+  }
 }
 
 # Whether the likelihood is scaled by the full model's dispersion.
-uses_full_dispersion <- function(ic, family) !has_likelihood(family) || ic %in% c("Cp", "Cp2")
+uses_full_dispersion <- function(ic, family) !has_likelihood(family) || ic %in% c("Cp", "Cp2") || is_quasi_criterion(ic)
 
 # The penalty of a model with `size` coefficients, from `n` rows and `candidates` columns.
 penalty_of <- function(ic, size, n, candidates, intercept, family) {
@@ -68,7 +97,8 @@ penalty_of <- function(ic, size, n, candidates, intercept, family) {
   switch(ic,
     AIC = ,
     QAIC = 2 * df,
-    BIC = log(n) * df,
+    BIC = ,
+    QBIC = log(n) * df,
     AICc = ifelse(df < n - 1, 2 * df * n / (n - df - 1), Inf),
     HQC = 2 * log(log(n)) * df,
     EBIC = log(n) * df + 2 * (attr(ic, "gamma") %||% 1) * lchoose(candidates, pmin(covariates, candidates)),
@@ -114,8 +144,9 @@ criterion_spec <- function(spec, settings, family, deadline) {
     constant <- if (distribution$is_least_squares) -n - penalty[[1L]] else constant / dispersion
   } else if (uses_full_dispersion(ic, family) && !identical(ic, 0)) {
     cure <- "Remove covariates, or use a criterion such as \"AICc\" with k_max()."
-    dispersion <- full_dispersion(spec, family, criterion_label(ic), deadline, cure)
-    constant <- if (distribution$is_least_squares) -n else constant / dispersion
+    label <- criterion_label(list(settings = settings, family = family))
+    dispersion <- full_dispersion(spec, family, label, deadline, cure)
+    constant <- if (distribution$is_least_squares) -n else if (counts_weights(family)) 0 else constant / dispersion
   }
   list(penalty = as.double(penalty), constant = as.double(constant), dispersion = dispersion)
 }
@@ -141,7 +172,7 @@ full_dispersion <- function(spec, family, label, deadline, cure) {
     working <- working_parts(spec$y, full$best$eta, family)
     sum(spec$weights * working$weights * working$residuals^2)
   }
-  is_exact <- full$best$is_perfect || !is_least_squares(family) && pearson < 1e-7 * spec$deviance_unit
+  is_exact <- full$best$is_perfect || !is_least_squares(family) && pearson < 1e-7 * (spec$deviance_unit %||% 0)
   if (residual_df < 1 || is_exact) {
     abort_input(
       label, " needs the dispersion of the full model, but that fits the response perfectly, ",

@@ -47,13 +47,14 @@ check_model_method <- function(model, frame) {
   method <- model[["method"]]
   is_known <- length(fitter_of(model)) > 0L || inherits(model, "hglm_fit")
   is_usual <- is.null(method) || identical(method, "glm.fit") || identical(method, glm.fit)
-  if (!(is_known && is_usual) && !is_likeliest_fit(model, frame)) {
+  if (!(is_known && is_usual) && !is_likeliest_fit(frame, model)) {
     refuse_model(model, "has other fitted values than maximum likelihood gives, by its class or its `method`")
   }
 }
 
 # Whether glm.fit() gives the model's own fitted values from `frame`.
-is_likeliest_fit <- function(model, frame) {
+is_likeliest_fit <- function(frame, model) {
+  frame <- droplevels(frame)
   refit <- or_null(glm.fit(
     model.matrix(attr(frame, "terms"), frame, model[["contrasts"]]), model.response(frame, "any"),
     model.weights(frame),
@@ -63,30 +64,34 @@ is_likeliest_fit <- function(model, frame) {
   !is.null(refit) && max(abs(refit$fitted.values - model$fitted.values)) <= 1e-4 * scale
 }
 
-# What the call's `data` stands for now. The more local of the two places comes first.
+# What the call's `data` stands for now, as the model saw it. The more local of the two places comes first.
 data_in_reach <- function(model, caller) {
   home <- environment(model$terms)
   if (is.null(model$call$data)) {
     return(list(home))
   }
   places <- if (identical(topenv(home), home)) c(caller, home) else c(home, caller)
-  found <- lapply(unique(places), function(place) or_null(check_data(eval(model$call$data, place))))
-  Filter(Negate(is.null), found)
+  found <- lapply(unique(places), value_in, expression = model$call$data)
+  found <- lapply(found, function(data) if (is.array(data)) as.data.frame(data) else data)
+  Filter(function(data) is.list(data) || is.environment(data), found)
 }
 
-# A model fitted with `model = FALSE` has no frame, and its data may have changed since.
-frame_of_model <- function(model, caller) {
+# A model that keeps no frame has it made again, from data for which it `is_own`: they may have changed.
+frame_of_model <- function(model, caller, is_own) {
   if (is.data.frame(model[["model"]])) {
     return(model[["model"]])
   }
   for (data in c(list(model[["data"]]), data_in_reach(model, caller))) {
-    frame <- if (!is.null(data)) or_null(model.frame(model, data = data))
-    if (!is.null(frame) && is_likeliest_fit(model, frame)) {
+    whole <- whole_frame(model$terms, data, row_part(model$call))
+    if (is.null(whole)) next
+    frame <- whole[!seq_len(nrow(whole)) %in% model$na.action, names(whole) != "(row)", drop = FALSE]
+    frame <- structure(frame, terms = model$terms, na.action = model$na.action)
+    if (isTRUE(or_null(is_own(frame, model)))) {
       return(frame)
     }
   }
   abort_input(
-    "The model keeps no model frame, and its data are gone or have changed. Fit it again with `model = TRUE`."
+    "The model keeps no model frame, and its data are gone or have changed. Fit it again, with `model = TRUE`."
   )
 }
 
@@ -96,5 +101,6 @@ data_in_reach_for <- function(model, frame, caller) {
     is.data.frame(data) && identical(.subset(data, names(frame)), .subset(frame, names(frame))) ||
       !is.null(rows_in_data(frame, data, model$call$subset))
   }
-  Find(gives_frame, data_in_reach(model, caller))
+  frame <- with_meant_columns(frame)
+  Find(gives_frame, lapply(data_in_reach(model, caller), as_computable))
 }

@@ -1,4 +1,4 @@
-# Formulas and terms: the meaning of `.`, the coding of factors, and the terms of a submodel.
+# Formulas and terms: the meaning of `.`, their number, and the terms of a submodel.
 
 check_formula <- function(formula, env) {
   if (is_string(formula)) {
@@ -15,7 +15,7 @@ check_formula <- function(formula, env) {
 
 # glm() would read the bar of a mixed model as "or", which is meant only between two logicals.
 check_no_random_effects <- function(variables, data, env) {
-  is_bar <- function(variable) is.call(variable) && as.character(variable[[1L]])[[1L]] %in% c("|", "||")
+  is_bar <- function(variable) is.call(variable) && operator_of(variable) %in% c("|", "||")
   is_logical <- function(side) tryCatch(is.logical(suppressWarnings(eval(side, data, env))), error = function(error) NA)
   for (bar in Filter(is_bar, variables[-1L])) {
     if (!all(vapply(as.list(bar)[-1L], is_logical, NA), na.rm = TRUE)) {
@@ -56,26 +56,52 @@ offset_variables <- function(expression) {
   if ("offset" %in% all.names(expression)) unlist(lapply(expression[-1L], offset_variables))
 }
 
-# At least the number of terms, without expanding them: `.^4` can take R hours.
+operator_of <- function(call) as.character(call[[1L]])[[1L]]
+
+# At least the number of terms at each stage of their expansion, which for `.^4` can take R hours.
 most_terms <- function(expression, dot) {
-  total <- 0
+  total <- removed <- 0
   # A loop, because a long sum nests too deeply for recursion.
-  while (is.call(expression) && identical(expression[[1L]], quote(`+`)) && length(expression) == 3L) {
-    total <- total + most_terms(expression[[3L]], dot)
+  while (is.call(expression) && length(expression) == 3L && operator_of(expression) %in% c("+", "-")) {
+    own <- most_terms(expression[[3L]], dot)
+    if (identical(expression[[1L]], quote(`+`))) total <- total + own else removed <- max(removed, own)
     expression <- expression[[2L]]
   }
-  if (!is.call(expression)) {
-    return(total + if (identical(expression, quote(.))) dot else is.name(expression))
+  operand <- function(index) most_terms(expression[[index]], dot)
+  first <- if (!is.call(expression)) {
+    if (identical(expression, quote(.))) dot else is.name(expression)
+  } else {
+    switch(operator_of(expression),
+      "(" = ,
+      "+" = ,
+      "-" = operand(2L),
+      ":" = max(operand(2L), 1) * max(operand(3L), 1),
+      "*" = (operand(2L) + 1) * (operand(3L) + 1) - 1,
+      "/" = operand(2L) + operand(3L),
+      "%in%" = max(operand(2L), operand(3L)),
+      "^" = sum(choose(operand(2L), which(1:99 <= if (is_number(expression[[3L]])) expression[[3L]] else 1))),
+      1
+    )
   }
-  operand <- function(index) most_terms(expression[[min(index, length(expression))]], dot)
-  total + switch(as.character(expression[[1L]])[[1L]],
-    "(" = ,
-    "-" = operand(2L),
-    ":" = operand(2L) * operand(3L),
-    "*" = (operand(2L) + 1) * (operand(3L) + 1) - 1,
-    "^" = sum(choose(operand(2L), seq_len(if (is_number(expression[[3L]])) expression[[3L]] else 1))),
-    1
-  )
+  max(total + first, removed)
+}
+
+# `dot` is the number of terms that `.` stands for. Repeated terms count twice here, hence the allowance.
+check_term_count <- function(formula, dot) {
+  right <- formula[[length(formula)]]
+  most <- most_terms(right, dot)
+  if (most > 4 * max_design_columns) abort_too_wide(c("up to ", format(most, big.mark = ",")))
+  # R is slow to expand thousands of variables, too. Beside `.`, each name can take one away.
+  variables <- if ("." %in% all.vars(right)) dot - length(all.vars(formula)) else length(all.vars(right))
+  if (min(most, variables) > max_design_columns + 1) abort_too_wide(c("at least ", format(variables, big.mark = ",")))
+}
+
+# The terms of `formula` after a `change` such as `. ~ . + x`.
+changed_terms <- function(formula, change, ...) {
+  change <- with_input_errors(as.formula(change), ...)
+  if (!is.call(change)) abort_input(..., "it has no terms.")
+  check_term_count(change, length(labels(terms(formula))))
+  with_input_errors(terms(update(formula, change)), ...)
 }
 
 abort_too_wide <- function(count) {
@@ -91,8 +117,7 @@ candidate_terms <- function(formula, data, reserved) {
     names <- variables_for_dot(formula, data, reserved)
     data <- structure(vector("list", length(names)), names = names, class = "data.frame")
   }
-  most <- most_terms(formula[[3L]], if (is.list(data)) length(data) - 1 else 0)
-  if (most > 4 * max_design_columns) abort_too_wide(c("up to ", format(most, big.mark = ",")))
+  check_term_count(formula, if (is.list(data)) length(data) - 1 else 0)
   terms <- with_input_errors(
     terms(formula, data = if (is.list(data)) data),
     "The formula could not be expanded: "
@@ -131,64 +156,4 @@ subset_terms <- function(terms, kept) {
   if (!is.null(old$offset)) new$offset <- match(old$offset, which(is_used))
   attributes(subset) <- new
   subset
-}
-
-# The `factors` attribute under which every submodel spans what it would if fitted alone.
-#
-# R codes a factor by contrasts when the rest of its term is in the model. Where the search can
-# drop that margin, the factor gets an indicator for each level instead.
-term_coding <- function(terms, is_factor, settings) {
-  coding <- attr(terms, "factors")
-  if (!any(is_factor) || length(coding) == 0L) {
-    return(coding)
-  }
-  contrasted <- which(coding == 1L & is_factor, arr.ind = TRUE)
-  if (settings$select == "columns") {
-    # Without an intercept, model.matrix() gives the first factor every level.
-    is_first <- attr(terms, "intercept") == 0L & seq_len(nrow(contrasted)) == 1L
-    coding[contrasted[is_first, , drop = FALSE]] <- 2L
-    return(coding)
-  }
-  key <- function(is_in) paste(which(is_in), collapse = " ")
-  certain <- c(if (attr(terms, "intercept") == 1L) "", if (settings$hierarchy) apply(coding > 0L, 2L, key))
-  margin <- function(i) key(coding[, contrasted[i, 2L]] > 0L & seq_along(is_factor) != contrasted[i, 1L])
-  margins <- vapply(seq_len(nrow(contrasted)), margin, "")
-  coding[contrasted[!margins %in% certain, , drop = FALSE]] <- 2L
-  coding
-}
-
-# R also uses contrasts where the rest of the term is only part of an earlier one. If that one has a
-# further numeric variable, the model loses columns that nothing replaces.
-warn_of_lost_columns <- function(problem) {
-  usual <- attr(problem$terms, "factors")
-  changed <- if (length(usual) > 0L) which(usual != problem$coding, arr.ind = TRUE)
-  for (index in seq_len(NROW(changed))) {
-    term <- changed[index, 2L]
-    margin <- usual[, term] > 0L & seq_len(nrow(usual)) != changed[index, 1L]
-    is_number <- vapply(.subset(problem$frame, seq_along(margin)), is.numeric, NA)
-    hides <- function(other) all(usual[margin, other] > 0L) && any(usual[!margin & is_number, other] > 0L)
-    other <- if (any(margin)) Find(hides, seq_len(term - 1L))
-    if (!is.null(other)) {
-      return(warn(
-        "input", "R gives ", named(colnames(usual)[[term]]), " fewer columns beside ", named(colnames(usual)[[other]]),
-        " than alone. The search gives it all of them, so its value for a model with both is not R's. Add ",
-        named(paste(rownames(usual)[margin], collapse = ":")), " to the model or the scope."
-      ))
-    }
-  }
-}
-
-# Pairs of terms, as the columns `margin` and `term`, of which the first is part of the second.
-# NULL if there are no interactions.
-term_margins <- function(terms) {
-  order <- attr(terms, "order")
-  higher <- which(order > 1L)
-  if (length(higher) == 0L) {
-    return(NULL)
-  }
-  is_in <- attr(terms, "factors") > 0L
-  margins <- lapply(higher, function(term) {
-    which(colSums(is_in[is_in[, term], , drop = FALSE]) == order & order < order[[term]])
-  })
-  cbind(margin = unlist(margins, use.names = FALSE), term = rep(higher, lengths(margins)))
 }

@@ -38,7 +38,7 @@ evaluate_in_data <- function(expression, name, data, formula, caller) {
     as_computable(eval(expression, if (is.list(data)) data else scope, scope))
   }
   tryCatch(evaluate(environment(formula)), error = function(error) {
-    with_input_errors(evaluate(caller), "`", name, "` could not be evaluated: ")
+    with_input_errors(evaluate(caller), text_among(expression, data, caller), "`", name, "` could not be evaluated: ")
   })
 }
 
@@ -58,22 +58,32 @@ build_frame <- function(formula, data, extras, na_action, caller) {
     check_no_random_effects(variable_list(terms), data, environment(terms))
     frame <- with_input_errors(
       do.call(model.frame, c(list(terms, data, na.action = na.pass), values)),
-      unknown_variables(terms, data), "The formula's variables could not be read: "
+      unreadable_variable(terms, data), "The formula's variables could not be read: "
     )
     frame <- read_classes(frame, data, extras)
   }
   check_values(drop_missing_rows(frame, na_action))
 }
 
-unknown_variables <- function(terms, data) {
+# A sentence on the variable that keeps model.frame() from reading `terms`, if one can be found.
+unreadable_variable <- function(terms, data) {
   is_known <- function(name) name %in% names(data) || exists(name, environment(terms))
   unknown <- Filter(Negate(is_known), all.vars(terms))
   if (is.data.frame(data) && length(unknown) > 0L) {
-    c(
+    return(c(
       named(unknown), " is not among the columns ", named(names(data)),
       ". Check the spelling, and the file's `sep` and header. "
-    )
+    ))
   }
+  failing <- Find(function(variable) is.null(value_in(variable, data, environment(terms))), variable_list(terms))
+  if (!is.null(failing)) c(named(deparse1(failing)), " fails. ", text_among(failing, data, environment(terms)))
+}
+
+# A sentence on the variables of `expression` that are text, where it probably needs numbers.
+text_among <- function(expression, data, env) {
+  is_text <- function(name) inherits(value_in(as.name(name), data, env), c("character", "factor"))
+  text <- Filter(is_text, all.vars(expression))
+  if (length(text) > 0L) c(named(text), " is text or a factor. If it was meant as numbers, convert it. ")
 }
 
 # The frame of a formula that only names numeric columns. model.frame() takes longer to deparse

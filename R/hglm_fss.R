@@ -38,9 +38,13 @@
 #' | `"HQC"` | `-2 log L + 2 log(log(n)) df` |
 #' | `"EBIC"` | `BIC + 2 log(choose(p, k))`, for `p` candidate columns. [ebic()] sets its `gamma` and `p`. |
 #' | `"Cp"`, `"Cp2"` | `RSS / s2 - n + 2 k`, or `+ log(n) k`; `s2` is the full model's variance |
-#' | `"QAIC"` | `-2 log L / c + 2 (rank + 1)`; `c` is the full model's Pearson dispersion |
+#' | `"QAIC"`, `"QBIC"` | `-2 log L / c + 2 (rank + 1)`, or `log(n)` for 2; `c` is the full model's Pearson dispersion |
 #'
 #' Rows of weight 0 count as absent, though `BIC()` of a `glm` would count them.
+#'
+#' For Gamma and inverse Gaussian models, R's likelihood takes `weights` as counts of repeated rows, and
+#' a warning of class `hglmfss_weights` says so. If a row is the mean of that many values, as a claim
+#' severity is, even BIC then keeps noise. Use `"QAIC"` or `"QBIC"`, with the deviance as `-2 log L`.
 #'
 #' @section What is proven:
 #' The status `"optimal"` means that no model is better by more than 1e-6, among those that satisfy
@@ -78,10 +82,9 @@
 #' A perfect fit has no lowest AIC if its family estimates the dispersion. So such data, and data with
 #' as many columns as rows, need a [k_max()] or a criterion such as AICc that rules the perfect fits out.
 #'
-#' Where a factor's margin can be dropped, as with `hierarchy = FALSE` or without an intercept, the
-#' factor gets one column for each level, so that each submodel spans what it would on its own. The
-#' exception is a model such as `x:f + f:g` with a numeric `x` and no `f`, where R leaves out some cells
-#' of `f:g`, and the search does not.
+#' Each submodel spans what [model.matrix()] gives it alone, with its terms in the formula's order. So
+#' where a factor's margin can be dropped, as with `hierarchy = FALSE` or without an intercept, the
+#' factor has one column for each level.
 #'
 #' @param formula A formula with every candidate term, or a fitted `lm`, `glm` or `negbin`, whose
 #'   terms, rows and family are then used. Without `data`, `.` stands for the other vectors and factors of
@@ -95,8 +98,8 @@
 #' @param select A string: `"terms"` takes a factor or a spline whole, and `"columns"` selects
 #'   single columns of the model matrix, with no hierarchy.
 #' @param hierarchy A logical: whether an interaction needs those of its margins that are candidates.
-#' @param n_best A whole number up to 10,000: how many of the best models to find. With `delta`, it
-#'   caps their number, and defaults to 1,000. See [best_models()].
+#' @param n_best A whole number up to 10,000: how many of the best models to find. With a finite
+#'   `delta`, it caps their number, and defaults to 1,000. See [best_models()].
 #' @param solver A string: `"newton"`, which `"auto"` chooses, or `"conic"` for the paper's
 #'   mixed-integer conic program, which is far slower. See `vignette("method")`.
 #' @param big_m `"auto"`, which cuts off no model, or a number that limits each coefficient times
@@ -145,7 +148,7 @@ hglm_fss <- function(formula, family = gaussian(), data, constraints = NULL, ic 
   caller <- parent.frame()
   given <- given_among(call, c("formula", "family", "data", "na.action", "contrasts", "x", "y"))
   source <- read_source(mget(given), call, caller)
-  if (missing(n_best) && !missing(delta) && !identical(delta, Inf)) n_best <- 1000
+  if (missing(n_best) && !missing(delta)) n_best <- n_best_for(delta)
   settings <- check_settings(
     source$family, constraints, ic, select, hierarchy, n_best, delta, solver, big_m, separation
   )

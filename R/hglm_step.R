@@ -3,9 +3,10 @@
 #' Change `step(` or `stepAIC(` to `hglm_step(`. It searches every model in the scope, proves which
 #' is best, and returns that one as an ordinary `lm`, `aov`, `glm`, `negbin`, `coxph` or `clogit`.
 #'
-#' As in [step()], a factor enters whole, an interaction needs those of its margins that are in the
-#' scope, and the response, intercept, offsets, weights and contrasts are the model's. [hglm_fss()]
-#' says what is proven, and which families and data can be searched.
+#' As in [step()], a factor enters whole, and the response, intercept, offsets, weights and contrasts
+#' are the model's. An interaction needs those of its margins that are in the scope, but for any that it
+#' lacks in `object`. So the result is never worse than `object`, even at a limit, unless a constraint
+#' rules that out. [hglm_fss()] says what is proven, and which families and data can be searched.
 #'
 #' @section The arguments of step():
 #' These go in `...`, by name.
@@ -15,9 +16,10 @@
 #' | `direction` | A string. `"backward"` adds no term, and `"forward"` drops none. `"both"` is the default. |
 #' | `steps` | A whole number: at most this many terms enter or leave. The default is no limit. |
 #' | `scale` | A number. If positive, it is the known dispersion: an `lm` is judged by `RSS / scale - n + k * edf`. |
-#' | `trace` | A number or a logical. 0 turns off the message and the progress line, but no warning. |
-#' | `keep` | A function of a model and its AIC. It is applied to the first model and to the best. |
+#' | `trace` | A number or a logical. 0 turns off the search's messages and progress line, but no warning. |
+#' | `keep` | A function of a model and its criterion. It is applied to the first model and to the best. |
 #' | `test`, `use.start` | Accepted. They change no model in `step()` or `stepAIC()`, and nothing here. |
+#' | Any other, such as `data` | Ignored, as by `step()`, but with a warning. |
 #'
 #' @section Rows and data:
 #' All models are compared on those of the model's rows that are complete for the whole scope, and
@@ -25,10 +27,12 @@
 #' count towards `n`, as in [AIC()] and unlike [extractAIC()].
 #'
 #' The result's call is the model's, with the new formula. Where that would not give the same fit
-#' from the workspace, the call carries its own copy of the data, which prints as
-#' `<environment>$name`. In that copy, the omitted rows have no response.
+#' from the workspace, the call carries its own copy of the scope's variables, which prints as
+#' `<environment>$name`. In that copy, the omitted rows have no response. It takes any other column
+#' from the workspace's data, as long as those are unchanged. A saved result holds no variable outside
+#' the scope, unless the model itself does, as a `glm` holds its `data`.
 #'
-#' The data need to be in reach only if the scope has variables that the model lacks.
+#' The data need to be in reach only if the model keeps no frame, or the scope has variables that it lacks.
 #'
 #' @section Cox and conditional logistic models:
 #' The value is that of [extractAIC()], and the model with no terms is a candidate. The `n` of `"BIC"`
@@ -38,7 +42,7 @@
 #' which is the default of `clogit()`, can be used for right-censored times if no two events share a time
 #' and a stratum. Nearly tied times are merged unless the model has `timefix = FALSE`. Every model has the
 #' `strata()`, offsets, weights, `cluster` and `id` of `object`. The last two change only the standard
-#' errors. The data must be in reach and unchanged, since a `coxph` does not keep them.
+#' errors. A `coxph` keeps its frame only with `model = TRUE`.
 #'
 #' If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
 #' with the conditions of [check_separation()]. `coxph()` then stops at a large coefficient. If it gives
@@ -60,7 +64,8 @@
 #' @param ic `NULL`, or a criterion of [hglm_fss()], such as `"BIC"` or `"AICc"`, in place of `k`.
 #' @inheritParams hglm_fss
 #' @return `hglm_step()` returns a model of the class of `object`. Its element `anova` compares the
-#'   first model with the best, and its element `hglm_step` holds the search, as plain data.
+#'   first model with the best. It has `step()`'s six columns, and then the criterion under its own name,
+#'   if that is not the sixth. Its element `hglm_step` holds the search, as plain data.
 #'   [best_models()], [term_weights()], [hglm_stability()] and [coef_bounds()] take it as it is.
 #'   [hglm_resume()] and [nth_model()] do too, and return the same class.
 #'
@@ -94,10 +99,11 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
   k <- check_number(k, "k", 0, 1e12)
   control <- as_control(control)
   if (options$trace == 0) control$progress <- FALSE
-  if (missing(n_best) && !identical(delta, Inf)) n_best <- 1000
+  if (missing(n_best) && !missing(delta)) n_best <- n_best_for(delta)
 
   source <- if (inherits(object, "coxph")) read_cox_model(object, caller) else read_model(object, caller)
-  scope <- read_scope(if (!missing(scope)) scope, options$direction, attr(source$frame, "terms"), source$family$strata)
+  fixed <- c(source$family[["strata"]], deparse1(call("cluster", object$call$cluster)))
+  scope <- read_scope(if (!missing(scope)) scope, options$direction, attr(source$frame, "terms"), fixed)
   if (is_cox(source$family)) check_cox_scope(scope$terms, source$family)
   source <- source_for_scope(source, scope$terms, object, caller)
   ic <- ic %||% criterion_for(k, source, options$scale)
@@ -107,13 +113,14 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
     if (is_cox(source$family)) abort_input("`scale` is a known dispersion, which a Cox model does not have.")
     settings$scale <- options$scale
   }
-  problem <- new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
-  warn_of_lost_columns(problem)
-  implied <- scope_constraints(scope, options$steps, problem$assign)
-  problem$settings$constraints <- as_constraints(list(settings$constraints, lapply(implied, eval, topenv())))
-  problem$origin$call <- search_call(match.call(), object, problem, implied)
+  settings$scope <- c(scope[c("forced", "start")], steps = options$steps)
+  problem <- within_scope(new_problem(source$frame, source$family, source$contrasts, settings, source$origin))
+  problem$origin$call <- search_call(match.call(), object, problem)
 
-  fit <- solve_problem(problem, control, started)
+  fit <- withCallingHandlers(
+    solve_problem(problem, control, started),
+    hglmfss_message = function(message) if (options$trace == 0) invokeRestart("muffleMessage")
+  )
   best <- step_result(object, fit, scope$start, options$keep, caller)
   if (options$trace > 0) inform("proof", describe_step(fit, scope))
   best
@@ -157,7 +164,10 @@ step_options <- function(...) {
   }
   read <- function(scale = 0, direction = "both", trace = 1, keep = NULL, steps = Inf, use.start = FALSE,
                    test = "none", ...) {
-    check_no_dots(...)
+    if (...length() > 0L) {
+      cure <- if ("data" %in% ...names()) " The data are the model's. For others, use update() on the model first."
+      warn("input", named(...names()), " has no effect here, as it has none in step().", cure)
+    }
     check_flag(use.start, "use.start")
     check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
     if (!is.null(keep) && !is.function(keep)) abort_input("`keep` must be a function of a model and its AIC.")
@@ -165,7 +175,7 @@ step_options <- function(...) {
       scale = check_number(scale, "scale", 0, 1e300),
       direction = check_choice(direction, "direction", c("both", "backward", "forward")),
       trace = check_number(if (is.logical(trace)) as.double(trace) else trace, "trace"),
-      steps = check_number(steps, "steps", 0, whole = TRUE), keep = keep
+      steps = ceiling(check_number(steps, "steps", 0)), keep = keep
     )
   }
   with_input_errors(read(...), "An argument could not be read: ")
@@ -178,7 +188,7 @@ source_for_scope <- function(source, terms, object, caller) {
     data <- data_for_scope(object, frame, all.vars(terms), caller)
   }
   frame <- extended_frame(frame, terms, data, object$call$subset)
-  frame <- check_variables(complete_frame(frame, na_action_of(object$call, frame)), unconverted_data(object))
+  frame <- check_variables(complete_frame(frame, na_action_of(object$call, frame)), unconverted_data(object, caller))
   asked <- or_null(eval(object$call$contrasts, environment(terms))) %||% or_null(eval(object$call$contrasts, caller))
   contrasts <- c(source$contrasts, if (is.list(asked)) asked[setdiff(names(asked), names(source$contrasts))])
   contrasts <- contrasts_for(attr(frame, "terms"), contrasts)
@@ -219,15 +229,14 @@ criterion_for <- function(k, source, scale) {
 }
 
 # The call of hglm_fss() that makes the same search. A Cox model has none, so its own is spelt out.
-search_call <- function(call, object, problem, implied) {
+search_call <- function(call, object, problem) {
   if (is_cox(problem$family)) {
-    return(with_arguments(call, list(object = object$call)))
+    return(with_arguments(call, list(object = object$call), c("object", "data")))
   }
-  constraints <- c(call$constraints, implied)
   as.call(c(
     quote(hglm_fss), formula = formula(problem$terms), source_part(object$call),
     family = if (inherits(object, "negbin")) family_call(problem$family),
-    constraints = if (length(constraints) > 1L) as.call(c(quote(c), constraints)) else unlist(constraints)[1L],
+    Filter(Negate(is.null), scope_arguments(problem, call$constraints)),
     ic = problem$settings$ic, as.list(call)[given_among(call, c("n_best", "delta", "control"))]
   ))
 }

@@ -8,7 +8,7 @@
 "_PACKAGE"
 
 # The layout of a stored fit. A change to it needs a migration in `upgrade_fit()`.
-format_version <- 2L
+format_version <- 3L
 
 max_design_columns <- 2000L
 

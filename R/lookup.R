@@ -8,16 +8,19 @@ spelling_key <- function(names) {
   text <- chartr("'", "\"", gsub("[[:space:]`]", "", vapply(names, as_deparsed, "", USE.NAMES = FALSE)))
   # A colon inside parentheses is no interaction.
   parts <- strsplit(text, "(\\((?:[^()]++|(?1))*\\))(*SKIP)(*FAIL)|:", perl = TRUE)
-  vapply(parts, function(part) paste(sort(part, method = "radix"), collapse = ":"), "")
+  vapply(parts, function(part) paste(sort(enc2utf8(part), method = "radix"), collapse = ":"), "")
 }
 
 # For each of `vars`, its columns.
 columns_of_each <- function(vars, design, constraint) {
   covariates <- which(design$assign > 0L)
   names <- unquoted(legible(c(design$labels, names(design$aliases), colnames(design$x))))
+  # To be in, a term needs only the columns that it has in every model.
+  is_on_presence <- constraint$kind %in% c("include", "requires", "group_inout") || isTRUE(constraint$on_big_m)
+  is_meant <- design$is_core | !is_on_presence
   columns_at <- function(place) {
     if (is.na(place) || place <= length(design$labels)) {
-      return(which(design$assign == place))
+      return(which(design$assign == place & is_meant))
     }
     c(design$aliases, seq_along(design$assign))[[place - length(design$labels)]]
   }

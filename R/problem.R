@@ -28,13 +28,22 @@ check_settings <- function(family, constraints = NULL, ic = 0, select = "columns
   )
 }
 
+# The default of `n_best` where `delta` is given.
+n_best_for <- function(delta) {
+  if (!identical(delta, Inf)) {
+    return(1000)
+  }
+  warn("input", "`delta = Inf` is the default, and lists only the best model. To list more, give `n_best`.")
+  1
+}
+
 # `origin` has the `call` and the `data`, and from hglm_model(), `column_names` and `aliases`.
-new_problem <- function(frame, family, contrasts, settings, origin) {
+# A stored fit gives its own `coding`.
+new_problem <- function(frame, family, contrasts, settings, origin, coding = NULL) {
   terms <- attr(frame, "terms")
   variables <- .subset(frame, seq_along(variable_list(terms)))
-  is_factor <- vapply(variables, function(values) is.factor(values) || is.logical(values), NA)
-  is_factor[[1L]] <- FALSE
-  coding <- term_coding(terms, is_factor, settings)
+  is_factor <- replace(vapply(variables, is_categorical, NA), 1L, FALSE)
+  coding <- coding %||% term_coding(terms, variables, check_contrasts(contrasts, frame), settings, family[["strata"]])
   columns <- check_width(variables, coding, is_factor) + attr(terms, "intercept")
   design <- affordable_design(terms, coding, frame, contrasts, origin$column_names, columns, family, settings$solver)
   if (is_cox(family)) {
@@ -52,6 +61,7 @@ new_problem <- function(frame, family, contrasts, settings, origin) {
       xlevels = lapply(Filter(is.factor, variables[is_factor]), levels), origin = origin
     )
   )
+  problem$blocks <- blocks_of(coding, variables, design$contrasts, design$assign, attr(terms, "intercept") == 1L)
   check_informative(problem)
   problem
 }
@@ -87,11 +97,16 @@ design_matrix <- function(terms, coding, frame, contrasts, column_names = NULL, 
   } else {
     if (!is_meant) frame <- in_fitted_units(with_meant_columns(frame), terms)
     # With an intercept, model.matrix() leaves the coding as it is given.
+    coded <- structure(terms, factors = pmin(coding, by_indicators), intercept = 1L)
     x <- with_input_errors(
-      model.matrix(structure(terms, factors = coding, intercept = 1L), frame, check_contrasts(contrasts, frame)),
-      "The model matrix could not be built: "
+      model.matrix(coded, frame, check_contrasts(contrasts, frame)), "The model matrix could not be built: "
     )
     design <- list(assign = attr(x, "assign"), contrasts = attr(x, "contrasts"))
+    for (term in if (any(coding == by_either)) which(colSums(coding == by_either) > 0L)) {
+      own <- columns_for_either(terms, coding, term, frame, design$contrasts)
+      x[, design$assign == term] <- own
+      colnames(x)[design$assign == term] <- colnames(own)
+    }
     if (!intercept) {
       x <- x[, -1L, drop = FALSE]
       design$assign <- design$assign[-1L]
@@ -160,10 +175,11 @@ problem_rows <- function(problem, rows) {
   problem
 }
 
-# The problem that a fit solved, from what the fit stores.
-problem_of <- function(fit, settings = fit$settings, family = family_of(fit)) {
+# The problem that a fit solved, from what the fit stores, or the one with other `settings`.
+problem_of <- function(fit, settings = NULL) {
+  coding <- if (is.null(settings)) fit$coding
   withCallingHandlers(
-    new_problem(fit$model, family, fit$contrasts, settings, origin_of(fit)),
+    new_problem(fit$model, family_of(fit), fit$contrasts, settings %||% fit$settings, origin_of(fit), coding),
     hglmfss_warning = function(warning) invokeRestart("muffleWarning")
   )
 }

@@ -2,7 +2,7 @@
 
 describe_proof <- function(fit) {
   search <- fit$search
-  label <- criterion_label(fit$settings$ic)
+  label <- criterion_label(fit)
   effort <- sprintf("%s, %.2f s", counted(search$nodes, "node"), search$seconds)
   if (search$position > 1L) {
     return(sprintf(
@@ -41,7 +41,7 @@ describe_rivals <- function(fit) {
   }
   limits <- c(
     if (by_terms && anyDuplicated(fit$assign)) "takes terms whole",
-    if (by_terms && settings$hierarchy && length(term_margins(fit$terms)) > 0L) "respects the hierarchy of terms",
+    if (by_terms && length(kept_margins(fit$terms, settings)) > 0L) "respects the hierarchy of terms",
     if (length(constraints) > 0L) paste("satisfies", listed(constraints, most = 6L))
   )
   if (length(limits) > 0L) paste(" that", listed(limits)) else ""

@@ -7,7 +7,8 @@ resolve_constraints <- function(problem, x, deadline) {
   settings <- problem$settings
   design <- list(
     x = x, assign = problem$assign, labels = attr(problem$terms, "term.labels"),
-    aliases = problem$origin$aliases, by_terms = settings$select == "terms", deadline = deadline
+    aliases = problem$origin$aliases, by_terms = settings$select == "terms", deadline = deadline,
+    is_core = is_core(problem)
   )
   resolved <- list(max_columns = as.double(ncol(x)))
   add <- function(parts, source) {
@@ -86,16 +87,29 @@ column_spread <- function(x, columns) {
   spread[columns]
 }
 
+# Terms enter whole, with their margins, and each block where R would give its columns.
 term_structure <- function(problem) {
-  assign <- problem$assign
-  later <- which(assign[-1L] == assign[-length(assign)]) + 1L
+  unit <- problem$assign
+  for (index in seq_along(problem$blocks)) unit[problem$blocks[[index]]$columns] <- -index
+  columns <- order(match(unit, unit))
+  later <- which(diff(unit[columns]) == 0L) + 1L
   parts <- list()
-  if (length(later) > 0L) parts$together <- list(first = later - 1L, second = later)
-  margins <- if (problem$settings$hierarchy) term_margins(problem$terms)
+  if (length(later) > 0L) parts$together <- list(first = columns[later - 1L], second = columns[later])
+  margins <- kept_margins(problem$terms, problem$settings)
+  rows <- list()
   if (length(margins) > 0L) {
-    first_column <- function(term) match(margins[, term], assign)
-    parts$indicator_rows <- pair_rows(first_column("term"), first_column("margin"), 1, -1, limit = 0)
+    rows <- list(pair_rows(match(margins[, "term"], unit), match(margins[, "margin"], unit), 1, -1, 0))
   }
+  for (block in problem$blocks) {
+    own <- block$columns[[1L]]
+    term <- match(block$term, unit)
+    covers <- lapply(block$covers, match, unit)
+    uncovered <- function(set) sparse_rows(1L, c(term, own, set), c(1, rep(-1, 1L + length(set))), 0)
+    covered <- function(choice) sparse_rows(1L, c(own, unique(choice)), 1, length(unique(choice)))
+    choices <- asplit(unname(as.matrix(expand.grid(covers))), 1L)
+    rows <- c(rows, list(pair_rows(own, term, 1, -1, 0)), lapply(unname(covers), uncovered), lapply(choices, covered))
+  }
+  parts$indicator_rows <- Reduce(function(held, added) join_parts(held, added, 0L), rows, NULL)
   parts
 }
 
@@ -129,7 +143,7 @@ term_limit <- function(terms, constraint, design) {
   if (constraint$k >= length(terms)) {
     return(NULL)
   }
-  if (design$by_terms) terms <- lapply(terms, `[[`, 1L)
+  if (design$by_terms) terms <- lapply(terms, function(columns) columns[[which.max(design$is_core[columns])]])
   count <- prod(lengths(terms))
   if (count > max_term_limit_rows) {
     abort(

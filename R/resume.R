@@ -43,7 +43,9 @@ hglm_resume <- function(fit, control = hglm_control()) {
     return(if (is_step_result(given)) given else fit)
   }
   earlier <- search_of(fit)
-  resumed <- solve_problem(problem_of(fit), control, started, earlier)
+  problem <- problem_of(fit, fit$settings)
+  # An earlier version may have searched columns that are not R's for every submodel.
+  resumed <- solve_problem(problem, control, started, if (identical(problem$coding, fit$coding)) earlier)
   resumed$k_max <- fit$k_max
   if (is_step_result(given)) step_result_like(given, resumed, parent.frame()) else resumed
 }

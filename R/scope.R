@@ -3,13 +3,14 @@
 # One key for each term, whatever the order of an interaction's variables.
 term_keys <- function(terms) {
   is_in <- attr(terms, "factors") > 0L
-  key <- function(label) paste(sort(rownames(is_in)[is_in[, label]], method = "radix"), collapse = ":")
+  names <- enc2utf8(as.character(rownames(is_in)))
+  key <- function(label) paste(sort(names[is_in[, label]], method = "radix"), collapse = ":")
   vapply(attr(terms, "term.labels"), key, "")
 }
 
 # The `lower` and `upper` that `scope` gives, each of which may be NULL.
 scope_limits <- function(scope) {
-  if (!is.list(scope) || inherits(scope, "lm")) {
+  if (!is.list(scope) || is_fitted_model(scope)) {
     return(list(upper = scope))
   }
   names <- substr(names(scope) %||% character(length(scope)), 1L, 5L)
@@ -24,16 +25,15 @@ limit_keys <- function(limit, start) {
   if (is.null(limit)) {
     return(character())
   }
+  if (is_fitted_model(limit)) limit <- formula(limit$terms %||% limit)
   unreadable <- "`scope` must be a formula, or a list of the formulas `lower` and `upper`: "
-  limit <- with_input_errors(as.formula(limit), unreadable)
-  if (!is.call(limit)) abort_input(unreadable, "it has no terms.")
-  most <- most_terms(limit[[length(limit)]], length(attr(start, "term.labels")))
-  if (most > 4 * max_design_columns) abort_too_wide(c("up to ", format(most, big.mark = ",")))
-  terms <- with_input_errors(terms(update(formula(start), limit)), unreadable)
+  terms <- changed_terms(formula(start), limit, unreadable)
   keys <- term_keys(terms)
   response <- variable_texts(start)[[1L]]
+  # clogit() wraps its response in Surv().
+  responses <- c(response, if (is.call(start[[2L]])) deparse1(start[[2L]][[length(start[[2L]])]], backtick = TRUE))
   ignored <- c(
-    setdiff(variable_texts(terms)[[1L]], response), setdiff(offset_labels(terms), offset_labels(start)),
+    setdiff(variable_texts(terms)[[1L]], responses), setdiff(offset_labels(terms), offset_labels(start)),
     intersect(keys, response)
   )
   if (length(ignored) > 0L) {
@@ -49,8 +49,9 @@ read_scope <- function(scope, direction, start, fixed = NULL) {
   own <- term_keys(start)
   lower <- limit_keys(limits$lower, start)
   upper <- limit_keys(limits$upper, start)
-  lower <- lower[!lower %in% fixed]
-  upper <- upper[!upper %in% fixed]
+  is_fixed <- function(keys) sub("^survival::", "", keys) %in% fixed
+  lower <- lower[!is_fixed(lower)]
+  upper <- upper[!is_fixed(upper)]
   if (length(upper) == 0L) upper <- own
   if (!all(own %in% upper)) {
     abort_input(
@@ -72,15 +73,40 @@ read_scope <- function(scope, direction, start, fixed = NULL) {
   list(terms = terms, forced = names(keys)[keys %in% lower], start = names(keys)[keys %in% own])
 }
 
-# `assign` has the term of each column.
-scope_constraints <- function(scope, steps, assign) {
-  labels <- attr(scope$terms, "term.labels")
-  constraints <- if (length(scope$forced) > 0L) list(call("include", scope$forced))
-  if (steps < length(setdiff(labels, intersect(scope$forced, scope$start)))) {
+# The calls of the constraints that the scope in the settings of a `problem` stands for.
+scope_constraints <- function(problem) {
+  scope <- problem$settings[["scope"]]
+  labels <- attr(problem$terms, "term.labels")
+  forced <- intersect(scope$forced, labels)
+  start <- intersect(scope$start, labels)
+  constraints <- if (length(forced) > 0L) list(call("include", forced))
+  if (isTRUE(scope$steps < length(setdiff(labels, intersect(forced, start))))) {
     # Each term that enters or leaves is one step, which its columns share. The slack is for rounding.
-    shares <- setNames(ifelse(labels %in% scope$start, -1, 1) / tabulate(assign, length(labels)), labels)
-    limit <- steps - length(scope$start) + 0.5
-    constraints <- c(constraints, call("linear", shares, "<=", limit, on_big_m = TRUE))
+    shares <- ifelse(labels %in% start, -1, 1) / tabulate(problem$assign[is_core(problem)], length(labels))
+    limit <- scope$steps - length(start) + 0.5
+    constraints <- c(constraints, call("linear", setNames(shares, labels), "<=", limit, on_big_m = TRUE))
   }
   constraints
+}
+
+# The `problem` with those constraints after the user's, in place of any earlier ones.
+within_scope <- function(problem) {
+  own <- Filter(function(constraint) is.null(attr(constraint, "of_scope")), unclass(problem$settings$constraints))
+  implied <- lapply(scope_constraints(problem), function(call) structure(eval(call, topenv())[[1L]], of_scope = TRUE))
+  problem$settings$constraints <- as_constraints(c(own, implied))
+  problem
+}
+
+# The `constraints` and `hierarchy` with which hglm_fss() searches the scope, given the user's `constraints`.
+scope_arguments <- function(problem, constraints) {
+  labels <- attr(problem$terms, "term.labels")
+  margins <- kept_margins(problem$terms, problem$settings)
+  is_waived <- problem$settings$hierarchy && NROW(margins) < NROW(term_margins(problem$terms))
+  needs <- if (is_waived) split(labels[margins[, "margin"]], labels[margins[, "term"]])
+  needs <- lapply(names(needs), function(label) call("requires", label, needs[[label]]))
+  all <- c(if (!is.null(constraints)) list(constraints), scope_constraints(problem), needs)
+  list(
+    constraints = if (length(all) > 1L) as.call(c(quote(c), all)) else if (length(all) == 1L) all[[1L]],
+    hierarchy = if (is_waived) FALSE
+  )
 }

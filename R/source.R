@@ -1,11 +1,14 @@
 # Where a problem comes from: a formula and data, a matrix, or a fitted model.
 
 # The arguments that say which rows, data, weights and family a call means.
-source_arguments <- c("family", "data", "weights", "subset", "na.action", "offset", "contrasts")
+source_arguments <- c("family", "data", "weights", "subset", "na.action", "offset", "contrasts", "cluster", "id")
 
 given_among <- function(call, names) names[names %in% names(call)]
 
 source_part <- function(call) as.list(call)[given_among(call, source_arguments)]
+
+# Those that model.frame() evaluates in the data.
+row_part <- function(call) as.list(call)[given_among(call, c("weights", "subset", "offset", "cluster", "id"))]
 
 # The `frame`, `family`, `contrasts` and `origin` that the `given` arguments of `call` describe.
 read_source <- function(given, call, caller) {
@@ -20,11 +23,10 @@ read_source <- function(given, call, caller) {
   }
   family <- check_family(given$family %||% gaussian(), caller)
   formula <- check_formula(given$formula, caller)
-  data <- check_data(given$data %||% environment(formula))
-  extras <- as.list(call)[given_among(call, c("weights", "subset", "offset"))]
+  data <- safe_from_changes(check_data(given$data %||% environment(formula)))
   na_action <- if ("na.action" %in% names(given)) given$na.action else getOption("na.action")
   list(
-    frame = build_frame(formula, data, extras, na_action, caller), family = family,
+    frame = build_frame(formula, data, row_part(call), na_action, caller), family = family,
     contrasts = given$contrasts, origin = list(call = call, data = data)
   )
 }
@@ -40,14 +42,14 @@ source_from_model <- function(model, call, caller) {
   call[names(inherited)] <- inherited
   call$formula <- formula(attr(source$frame, "terms"))
   if (inherits(model, "negbin")) call$family <- family_call(source$family)
-  source$frame <- check_variables(source$frame, unconverted_data(model))
+  source$frame <- check_variables(source$frame, unconverted_data(model, caller))
   source$origin$call <- call
   source
 }
 
 # The source of a model whose class has been checked, with its variables as they were fitted.
 read_model <- function(model, caller) {
-  frame <- frame_of_model(model, caller)
+  frame <- frame_of_model(model, caller, is_likeliest_fit)
   check_model_method(model, frame)
   terms <- attr(frame, "terms")
   kept <- subset_terms(terms, seq_along(attr(terms, "term.labels")))
@@ -55,9 +57,10 @@ read_model <- function(model, caller) {
   data <- model[["data"]] %||% data_in_reach_for(model, frame, caller)
   list(
     frame = frame, family = check_family(family_of(model), baseenv()),
-    contrasts = contrasts_for(kept, model$contrasts), origin = list(data = if (!is.null(data)) check_data(data))
+    contrasts = contrasts_for(kept, model$contrasts),
+    origin = list(data = if (!is.null(data)) safe_from_changes(check_data(data)))
   )
 }
 
 # With the classes that the model's calls saw.
-unconverted_data <- function(model) model[["data"]] %||% or_null(eval(model$call$data, environment(model$terms)))
+unconverted_data <- function(model, caller) model[["data"]] %||% Find(Negate(is.null), data_in_reach(model, caller))

@@ -10,16 +10,16 @@ step_result <- function(object, fit, start, keep, caller) {
   if (length(object$residuals) != nrow(fit$model)) {
     columns <- fit$assign %in% c(0L, match(start, attr(fit$terms, "term.labels")))
     # The model may have needed starting values.
-    own <- unname(replace(coef(object), is.na(coef(object)), 0))
+    own <- setNames(list(unname(replace(coef(object), is.na(coef(object)), 0))), if (is_cox(fit$family)) "init" else "start")
     first <- or_null(refit_like(object, fit, columns, caller)) %||% with_input_errors(
-      suppressWarnings(refit_like(object, fit, columns, caller, start = own)),
+      suppressWarnings(do.call(refit_like, c(list(object, fit, columns, caller), own))),
       "The first model could not be fitted on the rows of the scope: "
     )
   }
   best <- with_search(object, fit, list(terms = start, summary = step_summary(first, fit)), caller)
   if (!is.null(keep)) {
     models <- list(first, best)[seq_len(nrow(best$anova))]
-    kept <- unname(Map(keep, models, best$anova[[6L]]))
+    kept <- unname(Map(keep, models, best$anova[[ncol(best$anova)]]))
     best$keep <- array(unlist(kept, FALSE), c(length(kept[[1L]]), length(kept)), list(names(kept[[1L]]), NULL))
   }
   best
@@ -31,7 +31,7 @@ step_result_like <- function(result, fit, caller) with_search(result, fit, resul
 with_search <- function(object, fit, start, caller) {
   best <- refit_selected(object, fit, caller)
   best$anova <- step_table(start, best, fit)
-  best$hglm_step <- list(fit = fit, start = start)
+  best$hglm_step <- list(fit = packed_search(fit, best), start = start)
   best
 }
 
@@ -116,26 +116,50 @@ start_at <- function(fit) {
 }
 
 # The model with the terms of the `selected` columns, by the function that fitted `object`.
-refit_like <- function(object, fit, selected, caller, ...) {
-  terms <- selected_terms(fit$terms, fit$assign, selected)
-  source <- list(
-    frame = frame_for(terms, fit$model), family = fit$family, contrasts = fit$contrasts, origin = origin_of(fit)
-  )
-  if (is_cox(fit$family)) {
-    return(refit_cox(object, fit, source, caller, ...))
-  }
-  call <- with_arguments(fitter_call(object, caller), source_part(fit$call), source_arguments)
-  call <- faithful_call(call, source, list(caller, environment(terms), globalenv()))
+refit_like <- function(object, fit, selected, caller, ..., changes = NULL) {
+  frame <- refit_frame(fit, selected)
+  terms <- attr(frame, "terms")
+  source <- list(frame = frame, family = fit$family, contrasts = fit$contrasts, origin = origin_of(fit))
+  call <- if (is_cox(fit$family)) cox_call(object, caller, changes) else fitter_call(object, caller)
+  call <- with_arguments(call, source_part(source_call(fit)), source_arguments)
+  # A glm holds all its data, as step()'s does.
+  carried <- c(all.vars(fit$terms), all.vars(call), if (is.list(object[["data"]])) names(fit$data))
+  call <- faithful_call(call, source, list(caller, environment(terms), globalenv()), carried)
   call <- with_arguments(call, list(...))
   if (inherits(object, "negbin")) call <- negbin_call(call)
+  is_from_columns <- inherits(call$formula, "terms")
+  if (is_cox(fit$family)) call <- with_arguments(call, c(list(contrasts = NULL), if (is_from_columns) list(model = TRUE)))
   model <- eval(call, caller)
   model$call <- call
-  if (inherits(call$formula, "terms")) {
+  if (is.list(model[["data"]]) && !is_pinned(call$data)) model$data <- own_copy(model$data)
+  if (is_from_columns) {
     # The call reads some variables from stored columns. New data need their expressions.
     attr(model$terms, "predvars") <- attr(terms, "predvars")
     if (!is.null(model[["model"]])) attr(model$model, "terms") <- model$terms
   }
-  model
+  if (inherits(object, "clogit")) as_clogit(model, object) else model
+}
+
+# The model frame of the `selected` columns' terms and the held ones, as their fitter would make it.
+refit_frame <- function(fit, selected) {
+  terms <- selected_terms(fit$terms, fit$assign, selected)
+  frame <- frame_for(terms, fit$model)
+  held <- fit$family[["strata"]]
+  if (is_cox(fit$family)) environment(terms) <- with_survival(environment(terms))
+  if (length(held) > 0L) {
+    labels <- c(attr(terms, "term.labels"), held, offset_labels(terms))
+    whole <- terms(formula_from(labels, terms[[2L]], TRUE, environment(terms)))
+    positions <- variable_positions(whole, terms)
+    texts <- variable_texts(whole)
+    predvars <- as.list(attr(terms, "predvars"))[positions + 1L]
+    predvars[is.na(positions)] <- variable_list(whole)[is.na(positions)]
+    columns <- ifelse(is.na(positions), match(held_name(texts), names(frame)), positions)
+    frame <- frame[union(columns, which(is_extra(names(frame))))]
+    names(frame)[which(is.na(positions))] <- texts[is.na(positions)]
+    terms <- structure(whole, predvars = as.call(c(quote(list), predvars)))
+  }
+  frame <- frame[!names(frame) %in% c("(strata)", held_name(held))]
+  structure(frame, terms = terms, na.action = fit$na.action)
 }
 
 # The call of `object`, with the values of its options in place of variables that may be gone.
@@ -161,15 +185,16 @@ with_option_values <- function(call, object, caller, kept) {
   with_arguments(call, Map(value_of, options, names(options)))
 }
 
-# The residual degrees of freedom, the deviance, and the AIC as step() would show it.
+# The residual degrees of freedom, the deviance, the AIC as step() would show it, and -2 log L.
 step_summary <- function(model, fit) {
   ic <- fit$settings$ic
   k <- if (is.numeric(ic)) ic else if (ic == "BIC") log(fit[["nevent"]] %||% nobs(fit)) else 2
   if (is_cox(fit$family)) {
     own <- cox_measures(model)
-    return(c(fit$nevent - own$rank, own$deviance, own$deviance + k * own$rank))
+    return(c(fit$nevent - own$rank, own$deviance, own$deviance + k * own$rank, own$deviance))
   }
-  c(model$df.residual, deviance(model), extractAIC(model, fit$settings[["scale"]] %||% 0, k)[[2L]])
+  shown <- extractAIC(model, fit$settings[["scale"]] %||% 0, k)[[2L]]
+  c(model$df.residual, deviance(model), shown, -2 * logLik(model))
 }
 
 # step()'s table of its path, which here has one move.
@@ -177,10 +202,25 @@ step_table <- function(start, best, fit) {
   labels <- selected_labels(fit, acoef(fit))
   changes <- c(sprintf("- %s", setdiff(start$terms, labels)), sprintf("+ %s", setdiff(labels, start$terms)))
   move <- paste(changes, collapse = " ")
-  rows <- rbind(start$summary, if (nzchar(move)) step_summary(best, fit))
+  rows <- rbind(start$summary[1:4], if (nzchar(move)) step_summary(best, fit))
   table <- data.frame(
     c("", move[nzchar(move)]), c(NA, diff(rows[, 1L])), c(NA, abs(diff(rows[, 2L]))), rows[, 1L], rows[, 2L], rows[, 3L]
   )
   is_cp <- !is.null(fit$settings[["scale"]]) && !inherits(best, "glm")
-  setNames(table, c("Step", "Df", "Deviance", "Resid. Df", "Resid. Dev", if (is_cp) "Cp" else "AIC"))
+  table <- setNames(table, c("Step", "Df", "Deviance", "Resid. Df", "Resid. Dev", if (is_cp) "Cp" else "AIC"))
+  ic <- fit$settings$ic
+  is_scaled <- !is.null(fit$settings[["scale"]]) || uses_full_dispersion(ic, family_of(fit))
+  is_shown <- if (is.numeric(ic)) is_cp || !is_scaled else ic == "AIC" && (is_cp || !is_scaled)
+  if (!is_shown) {
+    # The search knows the last row's value, and the first differs by its fit and its penalty.
+    last <- rows[nrow(rows), ]
+    sizes <- fit$size + last[[1L]] - rows[, 1L]
+    intercept <- any(fit$assign == 0L)
+    candidates <- count_candidates(ic, sum(fit$assign > 0L))
+    penalty <- penalty_of(ic, sizes, fit[["nevent"]] %||% nobs(fit), candidates, intercept, family_of(fit))
+    values <- penalty + if (is_scaled) rows[, 2L] / (fit$search$dispersion %||% 1) else rows[, 4L]
+    table <- cbind(table, fit$search$objective + values - values[[nrow(rows)]])
+    names(table)[[7L]] <- criterion_label(fit)
+  }
+  table
 }

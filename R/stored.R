@@ -14,7 +14,8 @@ upgrade_fit <- function(fit) {
       format_version, ". Update the package."
     )
   }
-  if (version == 1L) from_format_1(fit) else fit
+  if (version == 1L) fit <- from_format_1(fit)
+  if (version <= 2L) from_format_2(fit) else fit
 }
 
 # Format 2 adds what ties bar and chain, which is not known of an earlier fit, and its open nodes
@@ -22,6 +23,24 @@ upgrade_fit <- function(fit) {
 from_format_1 <- function(fit) {
   fit[c("barred", "chained", "format_version")] <- list(character(), list(), 2L)
   if (is.list(fit$search$state)) fit$search$state$is_unchecked <- TRUE
+  fit
+}
+
+# In format 3 a result of hglm_step() shares its frame with the search, a coding can be `by_either`, and the
+# frame of a Cox model has its strata, cluster and id as they were given.
+from_format_2 <- function(fit) {
+  fit$format_version <- 3L
+  if (!is.null(fit$model[["(strata)"]]) || !is.null(fit$model[["(cluster)"]])) {
+    call <- fit$call$object
+    strata <- setNames(lapply(fit$family$strata, str2lang), held_name(fit$family$strata))
+    given <- c(strata, `(cluster)` = call$cluster, `(id)` = call$id)
+    rows <- rows_in_data(fit$model, fit$data, call$subset)
+    values <- Filter(length, lapply(given, value_in, fit$data, with_survival(environment(fit$terms))))
+    if (!is.null(rows) && length(values) == length(given)) {
+      fit$model[["(cluster)"]] <- NULL
+      fit$model[names(given)] <- lapply(values, take_rows, rows)
+    }
+  }
   fit
 }
 

@@ -4,11 +4,17 @@ variable_texts <- function(terms) vapply(variable_list(terms), deparse1, "", bac
 
 variable_positions <- function(terms, within) match(variable_texts(terms), variable_texts(within))
 
-extra_columns <- c("(weights)", "(offset)", "(strata)", "(cluster)")
+# A frame has these columns after its variables. One that is *held* is a variable of the model that no
+# search sees as one, such as strata(g).
+held_name <- function(text) paste0("(held) ", text, recycle0 = TRUE)
+
+is_extra <- function(names) {
+  names %in% c("(weights)", "(offset)", "(strata)", "(cluster)", "(id)") | startsWith(names, held_name(""))
+}
 
 # The columns of a model frame that `terms` need, with its extra ones.
 frame_for <- function(terms, frame) {
-  columns <- c(variable_positions(terms, attr(frame, "terms")), which(names(frame) %in% extra_columns))
+  columns <- c(variable_positions(terms, attr(frame, "terms")), which(is_extra(names(frame))))
   structure(frame[columns], terms = terms, na.action = attr(frame, "na.action"))
 }
 
@@ -24,8 +30,12 @@ is_same_variable <- function(values, stored) {
     stored <- factor(stored)
     return(identical(levels(values), levels(stored)) && identical(as.integer(values), as.integer(stored)))
   }
-  is.atomic(values) && !is.factor(values) && length(values) == length(stored) &&
-    isTRUE(or_null(all(abs(unclass(values) - unclass(stored)) <= 1e-12 * max(abs(unclass(stored))))))
+  if (!is.atomic(values) || is.factor(values) || is.character(values) || length(values) != length(stored)) {
+    return(FALSE)
+  }
+  stored <- unclass(stored)
+  values <- unclass(values)
+  isTRUE(all(values == stored | abs(values - stored) <= 1e-12 * max(abs(stored[is.finite(stored)]), 0)))
 }
 
 # Whether the `columns` of `frame` are the `rows` of those of `whole`.
@@ -53,7 +63,7 @@ padded_rows <- function(frame) {
 # The rows of `data` that give the variables of `frame`, or NULL if none do.
 rows_in_data <- function(frame, data, subset) {
   formula <- formula(attr(frame, "terms"))
-  variables <- setdiff(names(frame), extra_columns)
+  variables <- names(frame)[!is_extra(names(frame))]
   is_kept <- !is.na(padded_rows(frame))
   whole <- whole_frame(formula, data, list(subset = subset))
   if (NROW(whole) == length(is_kept) && has_same_columns(whole, is_kept, frame, variables)) {
@@ -90,7 +100,7 @@ extended_frame <- function(frame, terms, data, subset) {
     names(columns)[is_new] <- names(added)
     predvars[is_new] <- as.list(attr(attr(added, "terms"), "predvars"))[-1L]
   }
-  columns <- c(columns, .subset(frame, names(frame) %in% extra_columns))
+  columns <- c(columns, .subset(frame, is_extra(names(frame))))
   terms <- structure(terms, predvars = as.call(c(quote(list), predvars)), dataClasses = vapply(columns, .MFclass, ""))
   structure(
     columns,
@@ -112,7 +122,7 @@ added_variables <- function(variables, frame, data, subset) {
   check_column_names(data, formula)
   added <- with_input_errors(
     model.frame(formula, data, na.action = na.pass),
-    unknown_variables(terms(formula), data), "The new variables could not be read: "
+    unreadable_variable(terms(formula), data), "The new variables could not be read: "
   )
   if (nrow(added) != NROW(or_null(eval(attr(frame, "terms")[[2L]], data, home)) %||% frame)) {
     abort_input(named(names(added)), " must have one value for each row of the data.")

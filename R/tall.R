@@ -3,15 +3,14 @@
 
 is_deferred <- function(name) identical(name, "qr") || identical(name, "effects")
 
-deferred_parts <- function(fit) {
-  problem <- problem_of(fit)
+deferred_parts <- function(fit, columns = fit$deferred_columns, problem = problem_of(fit)) {
   used <- which(fit$prior.weights > 0)
   working <- fit$linear.predictors - (fit$offset %||% 0) + fit$residuals
   qr <- checked(native_qr(list(
-    x = matrix_rows(problem$x, used), columns = fit$deferred_columns, root_weights = sqrt(fit$weights[used]),
+    x = matrix_rows(problem$x, used), columns = columns, root_weights = sqrt(fit$weights[used]),
     response = working[used], tolerance = 0
   )))
-  qr_parts(qr, fit$deferred_columns, ncol(problem$x))
+  qr_parts(qr, columns, ncol(problem$x))
 }
 
 #' @export

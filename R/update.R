@@ -7,12 +7,15 @@ update.hglm_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: 
   fit <- check_fit(object, "object")
   caller <- parent.frame()
   changes <- check_changes(match.call(expand.dots = FALSE)$..., fit)
+  if ("constraints" %in% names(changes) && !is.null(fit$settings[["scope"]])) {
+    changes["constraints"] <- scope_arguments(problem_of(fit), changes$constraints)["constraints"]
+  }
   is_evaluated <- check_flag(evaluate, "evaluate")
   if (!is_evaluated && !missing(formula.) && is_step_move(fit, formula.)) {
     return(update(as_glm(fit), formula., evaluate = FALSE))
   }
   formula <- if (!missing(formula.)) {
-    with_input_errors(update(formula(fit$terms), formula.), "`formula.` could not be read: ")
+    formula(changed_terms(formula(fit$terms), formula., "`formula.` could not be read: "))
   }
   if (!is_evaluated) {
     if (!is.null(fit$settings[["scale"]])) abort("unsupported", "No call of hglm_fss() has the `scale` of this search.")
@@ -45,7 +48,7 @@ setting_names <- function() setdiff(names(formals(check_settings)), "family")
 check_changes <- function(changes, fit) {
   if (sum(nzchar(names(changes))) < length(changes)) abort_input("Name each argument to change.")
   own <- if (inherits(fit, "hglm_fss")) names(formals(hglm_fss)) else c(names(formals(hglm)), "tangent_points")
-  known <- setdiff(c(own, setting_names(), source_arguments, "x", "y"), c("formula", "..."))
+  known <- setdiff(c(own, setting_names(), source_arguments, "x", "y"), c("formula", "...", "cluster", "id"))
   full <- known[pmatch(names(changes), known)]
   if (anyNA(full)) abort_input("Unknown or repeated argument: ", named(names(changes)[is.na(full)]), ".")
   setNames(as.list(changes), full)
@@ -161,7 +164,7 @@ updated_settings <- function(fit, family, call, changes) {
   changed <- intersect(names(changes), setting_names())
   arguments[changed] <- changes[changed]
   if ("delta" %in% changed && !"n_best" %in% names(call)) {
-    arguments$n_best <- if (identical(arguments$delta, Inf)) 1 else 1000
+    arguments$n_best <- if (identical(arguments$delta, Inf) && settings$delta < Inf) 1 else n_best_for(arguments$delta)
   }
   checked <- do.call(check_settings, c(list(family), arguments))
   settings[names(checked)] <- checked
@@ -176,6 +179,7 @@ search_again <- function(fit, source, call, changes, started) {
   } else {
     new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
   }
+  if (!is.null(settings[["scope"]])) problem <- within_scope(problem)
   problem$origin$call <- call
   solve_problem(problem, as_control(changes$control %||% fit$control), started)
 }

@@ -9,8 +9,7 @@ check_variables <- function(frame, data = NULL) {
 
 # Returns the frame with text as factors, and no unused level.
 check_values <- function(frame) {
-  is_exempt <- function(values) is_ordinary(values) || inherits(values, "Surv")
-  for (index in which(!vapply(unclass(frame), is_exempt, NA))) {
+  for (index in which(!vapply(unclass(frame), is_ordinary, NA))) {
     variables <- attr(attr(frame, "terms"), "variables")[-1L]
     values <- frame[[index]]
     name <- names(frame)[[index]]
@@ -39,7 +38,8 @@ check_numbers <- function(values, name, frame) {
   }
   sizes <- abs(as.vector(unclass(values)))
   if (anyNA(sizes)) abort_input(named(name), " has missing values that the fitted model took for numbers.")
-  if (any(sizes == Inf)) {
+  # A time can be censored at infinity.
+  if (any(sizes == Inf) && !inherits(values, "Surv")) {
     row <- rownames(frame)[(which(sizes == Inf)[[1L]] - 1L) %% nrow(frame) + 1L]
     abort_input(
       named(name), " has infinite values, first in row ", row, ". ",

@@ -24,7 +24,7 @@ the \code{coefficients} of every candidate column, minus twice the log partial l
 \item{digits}{A whole number: the digits of the coefficients.}
 
 \item{...}{For \code{plot()}, graphical parameters. For \code{update()}, new values of \code{constraints}, \code{ic},
-\code{n_best}, \code{delta} and \code{control}. New \code{constraints} also replace a lower \code{scope}.}
+\code{n_best}, \code{delta} and \code{control}. The \code{scope} stays.}
 
 \item{which}{A string that names a plot of \code{\link[=plot.hglm_fit]{plot.hglm_fit()}}.}
 

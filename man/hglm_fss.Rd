@@ -48,8 +48,8 @@ single columns of the model matrix, with no hierarchy.}
 
 \item{hierarchy}{A logical: whether an interaction needs those of its margins that are candidates.}
 
-\item{n_best}{A whole number up to 10,000: how many of the best models to find. With \code{delta}, it
-caps their number, and defaults to 1,000. See \code{\link[=best_models]{best_models()}}.}
+\item{n_best}{A whole number up to 10,000: how many of the best models to find. With a finite
+\code{delta}, it caps their number, and defaults to 1,000. See \code{\link[=best_models]{best_models()}}.}
 
 \item{solver}{A string: \code{"newton"}, which \code{"auto"} chooses, or \code{"conic"} for the paper's
 mixed-integer conic program, which is far slower. See \code{vignette("method")}.}
@@ -126,11 +126,15 @@ covariates and \code{n} rows of positive weight:\tabular{ll}{
    \code{"HQC"} \tab \verb{-2 log L + 2 log(log(n)) df} \cr
    \code{"EBIC"} \tab \verb{BIC + 2 log(choose(p, k))}, for \code{p} candidate columns. \code{\link[=ebic]{ebic()}} sets its \code{gamma} and \code{p}. \cr
    \code{"Cp"}, \code{"Cp2"} \tab \verb{RSS / s2 - n + 2 k}, or \verb{+ log(n) k}; \code{s2} is the full model's variance \cr
-   \code{"QAIC"} \tab \verb{-2 log L / c + 2 (rank + 1)}; \code{c} is the full model's Pearson dispersion \cr
+   \code{"QAIC"}, \code{"QBIC"} \tab \verb{-2 log L / c + 2 (rank + 1)}, or \code{log(n)} for 2; \code{c} is the full model's Pearson dispersion \cr
 }
 
 
 Rows of weight 0 count as absent, though \code{BIC()} of a \code{glm} would count them.
+
+For Gamma and inverse Gaussian models, R's likelihood takes \code{weights} as counts of repeated rows, and
+a warning of class \code{hglmfss_weights} says so. If a row is the mean of that many values, as a claim
+severity is, even BIC then keeps noise. Use \code{"QAIC"} or \code{"QBIC"}, with the deviance as \verb{-2 log L}.
 }
 
 \section{What is proven}{
@@ -172,10 +176,9 @@ numbers. A random effect, such as \code{(1 | site)}, is an error.
 A perfect fit has no lowest AIC if its family estimates the dispersion. So such data, and data with
 as many columns as rows, need a \code{\link[=k_max]{k_max()}} or a criterion such as AICc that rules the perfect fits out.
 
-Where a factor's margin can be dropped, as with \code{hierarchy = FALSE} or without an intercept, the
-factor gets one column for each level, so that each submodel spans what it would on its own. The
-exception is a model such as \code{x:f + f:g} with a numeric \code{x} and no \code{f}, where R leaves out some cells
-of \code{f:g}, and the search does not.
+Each submodel spans what \code{\link[=model.matrix]{model.matrix()}} gives it alone, with its terms in the formula's order. So
+where a factor's margin can be dropped, as with \code{hierarchy = FALSE} or without an intercept, the
+factor has one column for each level.
 }
 
 \examples{

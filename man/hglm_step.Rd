@@ -37,8 +37,8 @@ quasi family, 2 gives QAIC.}
 
 \item{ic}{\code{NULL}, or a criterion of \code{\link[=hglm_fss]{hglm_fss()}}, such as \code{"BIC"} or \code{"AICc"}, in place of \code{k}.}
 
-\item{n_best}{A whole number up to 10,000: how many of the best models to find. With \code{delta}, it
-caps their number, and defaults to 1,000. See \code{\link[=best_models]{best_models()}}.}
+\item{n_best}{A whole number up to 10,000: how many of the best models to find. With a finite
+\code{delta}, it caps their number, and defaults to 1,000. See \code{\link[=best_models]{best_models()}}.}
 
 \item{delta}{A number: find every model within this of the best.}
 
@@ -46,7 +46,8 @@ caps their number, and defaults to 1,000. See \code{\link[=best_models]{best_mod
 }
 \value{
 \code{hglm_step()} returns a model of the class of \code{object}. Its element \code{anova} compares the
-first model with the best, and its element \code{hglm_step} holds the search, as plain data.
+first model with the best. It has \code{step()}'s six columns, and then the criterion under its own name,
+if that is not the sixth. Its element \code{hglm_step} holds the search, as plain data.
 \code{\link[=best_models]{best_models()}}, \code{\link[=term_weights]{term_weights()}}, \code{\link[=hglm_stability]{hglm_stability()}} and \code{\link[=coef_bounds]{coef_bounds()}} take it as it is.
 \code{\link[=hglm_resume]{hglm_resume()}} and \code{\link[=nth_model]{nth_model()}} do too, and return the same class.
 
@@ -61,9 +62,10 @@ Change \verb{step(} or \verb{stepAIC(} to \verb{hglm_step(}. It searches every m
 is best, and returns that one as an ordinary \code{lm}, \code{aov}, \code{glm}, \code{negbin}, \code{coxph} or \code{clogit}.
 }
 \details{
-As in \code{\link[=step]{step()}}, a factor enters whole, an interaction needs those of its margins that are in the
-scope, and the response, intercept, offsets, weights and contrasts are the model's. \code{\link[=hglm_fss]{hglm_fss()}}
-says what is proven, and which families and data can be searched.
+As in \code{\link[=step]{step()}}, a factor enters whole, and the response, intercept, offsets, weights and contrasts
+are the model's. An interaction needs those of its margins that are in the scope, but for any that it
+lacks in \code{object}. So the result is never worse than \code{object}, even at a limit, unless a constraint
+rules that out. \code{\link[=hglm_fss]{hglm_fss()}} says what is proven, and which families and data can be searched.
 }
 \section{The arguments of step()}{
 
@@ -72,9 +74,10 @@ These go in \code{...}, by name.\tabular{ll}{
    \code{direction} \tab A string. \code{"backward"} adds no term, and \code{"forward"} drops none. \code{"both"} is the default. \cr
    \code{steps} \tab A whole number: at most this many terms enter or leave. The default is no limit. \cr
    \code{scale} \tab A number. If positive, it is the known dispersion: an \code{lm} is judged by \code{RSS / scale - n + k * edf}. \cr
-   \code{trace} \tab A number or a logical. 0 turns off the message and the progress line, but no warning. \cr
-   \code{keep} \tab A function of a model and its AIC. It is applied to the first model and to the best. \cr
+   \code{trace} \tab A number or a logical. 0 turns off the search's messages and progress line, but no warning. \cr
+   \code{keep} \tab A function of a model and its criterion. It is applied to the first model and to the best. \cr
    \code{test}, \code{use.start} \tab Accepted. They change no model in \code{step()} or \code{stepAIC()}, and nothing here. \cr
+   Any other, such as \code{data} \tab Ignored, as by \code{step()}, but with a warning. \cr
 }
 }
 
@@ -85,10 +88,12 @@ the result is fitted on them too. A message says if the scope costs rows. Rows o
 count towards \code{n}, as in \code{\link[=AIC]{AIC()}} and unlike \code{\link[=extractAIC]{extractAIC()}}.
 
 The result's call is the model's, with the new formula. Where that would not give the same fit
-from the workspace, the call carries its own copy of the data, which prints as
-\verb{<environment>$name}. In that copy, the omitted rows have no response.
+from the workspace, the call carries its own copy of the scope's variables, which prints as
+\verb{<environment>$name}. In that copy, the omitted rows have no response. It takes any other column
+from the workspace's data, as long as those are unchanged. A saved result holds no variable outside
+the scope, unless the model itself does, as a \code{glm} holds its \code{data}.
 
-The data need to be in reach only if the scope has variables that the model lacks.
+The data need to be in reach only if the model keeps no frame, or the scope has variables that it lacks.
 }
 
 \section{Cox and conditional logistic models}{
@@ -100,7 +105,7 @@ The data can be right-censored or in intervals, with Efron's or Breslow's ties. 
 which is the default of \code{clogit()}, can be used for right-censored times if no two events share a time
 and a stratum. Nearly tied times are merged unless the model has \code{timefix = FALSE}. Every model has the
 \code{strata()}, offsets, weights, \code{cluster} and \code{id} of \code{object}. The last two change only the standard
-errors. The data must be in reach and unchanged, since a \code{coxph} does not keep them.
+errors. A \code{coxph} keeps its frame only with \code{model = TRUE}.
 
 If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
 with the conditions of \code{\link[=check_separation]{check_separation()}}. \code{coxph()} then stops at a large coefficient. If it gives

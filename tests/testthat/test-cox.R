@@ -47,7 +47,7 @@ test_that("a monotone likelihood is judged by its limit, and said to be one", {
     withCallingHandlers(step_quietly(model), simpleWarning = function(warning) invokeRestart("muffleWarning")),
     "monotone likelihood, and no finite estimate for `fb` \\(-Inf\\)", class = "hglmfss_separation"
   )
-  expect_message(step_quietly(model, k = 1000), "full model has a monotone likelihood", class = "hglmfss_separation")
+  expect_match(capture_messages(hglm_step(model, k = 1000)), "full model has a monotone likelihood", all = FALSE)
 })
 
 test_that("a covariate that gives the order of the events has a likelihood of 1 in the limit", {
@@ -178,7 +178,7 @@ test_that("a search resumes, lists its runners-up and is resampled", {
   expect_equal(best_models(resumed), best_models(whole))
   expect_equal(AIC(nth_model(whole, 3)), best_models(whole)$ic[[3L]])
   expect_equal(sum(best_models(whole)$weight), 1)
-  expect_identical(max(term_weights(whole)), sum(best_models(whole)$weight))
+  expect_equal(max(quietly(term_weights(whole))), 1)
 
   search <- hglm_search(whole)
   expect_output(print(search), "AIC: .* events.*proven best")
@@ -263,4 +263,61 @@ test_that("what cannot be proven is refused by name", {
   expect_input_error(hglm_fss(model), "use hglm_step")
   states$age <- rev(states$age)
   expect_input_error(hglm_step(model), "gone or have changed")
+})
+
+test_that("the frame is the model's own, whatever its data are called or lack", {
+  near <- transform(veteran, time = ceiling(time / 30) + seq_along(time) %% 3 * 1e-10)
+  shared <- Surv(time, status) ~ age + log(karno) + prior + strata(trt)
+  models <- c(
+    list(coxph(Surv(time, status) ~ age + sex + wt.loss, lung), coxph(shared, near)),
+    lapply(split(veteran, veteran$diagtime > 5), function(part) coxph(shared, part, cluster = celltype, model = TRUE))
+  )
+  plain <- list(na.omit(lung[c("time", "status", "age", "sex", "wt.loss")]), near, subset(veteran, diagtime <= 5))
+  for (index in 1:3) {
+    best <- step_quietly(models[[index]], n_best = 2)
+    reference <- update(models[[index]], data = plain[[index]])
+    expect_equal(AIC(best), cox_brute_force(reference)[[1L]])
+    reference <- update(reference, formula(best))
+    expect_equal(vcov(best), vcov(reference))
+    expect_equal(predict(best, plain[[index]]), predict(reference, plain[[index]]))
+    expect_equal(survfit(best)$surv, survfit(reference)$surv)
+    expect_equal(AIC(nth_model(best, 2)), best_models(best)$ic[[2L]])
+  }
+})
+
+test_that("a scope may repeat the model's cluster, or be a model", {
+  first <- coxph(Surv(time, status) ~ age + cluster(celltype) + strata(trt), veteran)
+  upper <- Surv(time, status) ~ age + karno + diagtime + cluster(celltype) + strata(trt)
+  full <- coxph(upper, veteran)
+  for (scope in list(upper, full, list(lower = ~ cluster(celltype), upper = full))) {
+    expect_equal(vcov(expect_silent(step_quietly(first, scope))), vcov(step_quietly(full)))
+  }
+  matched <- clogit(case ~ strata(stratum), infert)
+  expect_length(coef(expect_silent(step_quietly(matched, case ~ induced + spontaneous + strata(stratum)))), 2L)
+  search <- hglm_search(step_quietly(full, list(lower = ~diagtime)))
+  expect_identical(names(which(acoef(update(search, constraints = k_max(1))))), "diagtime")
+})
+
+test_that("interactions with strata have R's value under any contrasts", {
+  set.seed(8)
+  data <- transform(survival_data(n = 150), g = factor(g))
+  for (kept in 2:1) {
+    contrasts(data$f, kept) <- contr.poly(3L)
+    model <- coxph(Surv(time, status) ~ (x1 + f) * strata(g) + x2, data)
+    best <- expect_silent(step_quietly(model, k = 0.2, n_best = 3))
+    expect_equal(best_models(best)$ic, cox_brute_force(model, 0.2)[1:3])
+  }
+})
+
+test_that("the checks of the data apply to Cox models and to their strata", {
+  data <- transform(veteran, text = replace(as.character(karno + 0.5), 2L, "n/a"), site = c("North", "north ")[trt])
+  expect_input_error(step_quietly(quietly(coxph(Surv(time, status) ~ age + text, data))), "`text` looks like numbers")
+  for (keeps in c(FALSE, TRUE)) {
+    model <- coxph(Surv(time, status) ~ age + strata(site, prior), data, model = keeps)
+    expect_input_warning(step_quietly(model), "`site` has levels that differ only")
+  }
+  data$site <- c("North", "n/a")[data$trt]
+  expect_input_warning(step_quietly(coxph(Surv(time, status) ~ age + strata(site), data)), "`site` has the level")
+  attr(data$karno, "labels") <- c(unknown = 99)
+  expect_input_warning(step_quietly(coxph(Surv(time, status) ~ age + karno, data)), "`karno` has value labels")
 })

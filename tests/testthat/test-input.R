@@ -192,7 +192,7 @@ test_that("bad arguments are named", {
   fails("`family` could not be called", family = MASS::negative.binomial)
   fails("`ic` must be a penalty per parameter, or \"AIC\"", ic = "DIC")
   fails("`ic` must be one number", ic = -1)
-  fails("\"QAIC\" is the criterion for quasipoisson", ic = "QAIC")
+  fails("are the criteria for quasipoisson", ic = "QAIC")
   fails("`select` must be \"terms\" or \"columns\"", select = "rows")
   fails("`hierarchy` must be TRUE or FALSE", hierarchy = NA)
   fails("`n_best` must be one whole number", n_best = 0)
@@ -277,4 +277,21 @@ test_that("text that is not valid UTF-8 breaks no message", {
   expect_output(print(hglm_seq(formula = y ~ g, data = data)), "gpr<e9>")
   withr::local_pdf(NULL)
   expect_silent(plot(fit))
+})
+
+test_that("a formula that is too wide is refused before it is expanded, however it is written", {
+  data <- data.frame(y = 1:3, g = 1:3, matrix(0, 3L, 40L))
+  for (formula in c(y ~ g / (.^5), y ~ (.^5) %in% g, y ~ g %in% (.^5), y ~ g - .^5, y ~ +(.^5), y ~ -1 + (. / .)^4)) {
+    expect_input_error(hglm_fss(formula, data = data), "would have up to")
+  }
+  expect_input_error(hglm_fss(X1 ~ ., data = data.frame(matrix(0, 3L, 7000L))), "would have at least")
+  fit <- hglm_fss(mpg ~ .^2, data = mtcars[1:6], constraints = k_max(1))
+  expect_input_error(update(fit, . ~ .^9), "would have up to")
+})
+
+test_that("an error inside a call names the column that is text", {
+  data <- transform(mtcars, days = format(1000 * wt, big.mark = ","))
+  expect_input_error(hglm_fss(carb ~ hp + offset(log(days)), poisson(), data), "`days` is text")
+  expect_input_error(hglm_fss(carb ~ hp, poisson(), data, offset = log(days)), "`days` is text")
+  expect_input_error(hglm_step(lm(mpg ~ hp, data), ~ . + poly(days, 2)), "`days` is text")
 })

@@ -116,9 +116,13 @@ test_that("the other arguments are honoured or refused", {
   expect_input_error(exact_step(full, k = 3, ic = "BIC"), "either `k` or `ic`")
   expect_input_error(exact_step(full, k = -1), "`k` must be")
   expect_input_error(exact_step(full, direction = "up"), "`direction` must be")
-  expect_input_error(exact_step(full, steps = 1.5), "`steps` must be")
+  expect_input_error(exact_step(full, steps = -1), "`steps` must be")
   expect_input_error(exact_step(full, keep = 1), "`keep` must be")
-  expect_input_error(exact_step(full, nbest = 2), "Unknown argument: `nbest`")
+  expect_input_warning(exact_step(full, nbest = 2), "`nbest` has no effect")
+  expect_input_warning(best <- exact_step(full, data = mtcars[1:9, ]), "`data` has no effect.*the model's")
+  expect_equal(coef(best), coef(step(full, data = mtcars[1:9, ], trace = 0)))
+  expect_input_warning(exact_step(full, delta = Inf), "give `n_best`")
+  expect_input_warning(hglm_fss(full, delta = Inf), "give `n_best`")
   expect_input_error(hglm_step(full, ~., 0, "both"), "Name the arguments")
   expect_input_error(hglm_step(mpg ~ wt), "For a formula, use hglm_fss")
   expect_input_error(hglm_step(hglm_fss(full)), "as_glm")
@@ -176,15 +180,67 @@ test_that("separation and hard starts give what glm() can", {
   expect_equal(coef(update(best)), coef(best))
 })
 
-test_that("a warning says where R would code a term by fewer columns than the search does", {
-  set.seed(1)
-  data <- data.frame(f = gl(3, 1, 60), g = gl(2, 3, 60), h = gl(2, 6, 60), x = rnorm(60), z = rnorm(60), y = rnorm(60))
-  search <- function(formula) hglm_step(lm(formula, data), trace = 0, k = 50)
-  expect_warning(search(y ~ x:f + f:g), "`f:g` fewer columns beside `x:f`.*Add `f`", class = "hglmfss_input")
-  expect_warning(search(y ~ x:z + z:f), "`z:f` fewer columns beside `x:z`.*Add `z`", class = "hglmfss_input")
-  for (formula in c(y ~ f + x:f + f:g, y ~ f:h + f:g, y ~ 0 + x + f + g, y ~ (x + f + g)^3)) {
-    expect_silent(search(formula))
+test_that("a first model that lacks margins is a candidate, and so is all that step() can reach from it", {
+  for (seed in seq_len(6L * rounds)) {
+    set.seed(seed)
+    data <- data.frame(f = gl(3L, 30L), g = gl(2L, 1L, 90L), x = rnorm(90L), z = rnorm(90L))
+    data$y <- as.integer(data$f) + data$x * data$z + (data$g == 1L) * data$z + rnorm(90L)
+    first <- lm(list(y ~ f + x:z, y ~ x:z + z:g, y ~ f:g + x:z)[[seed %% 3L + 1L]], data)
+    scope <- ~ . + f + g + x + z + x:f
+    best <- exact_step(first, scope)
+    expect_lte(AIC(best), min(AIC(first), AIC(step(first, scope, trace = 0))) + 1e-6)
+    expect_equal(best_models(best)$ic, AIC(best))
+    expect_equal(AIC(eval(hglm_search(best)$call)), AIC(best))
+    expect_equal(AIC(exact_step(first, scope, steps = 0)), AIC(first))
   }
+})
+
+test_that("the table, `keep` and the print have the criterion that was minimised", {
+  births <- glm(low ~ age + lwt + factor(race) + smoke + ht + ftv, binomial, MASS::birthwt)
+  claims <- glm(Claims ~ (District + Group + Age)^2 + offset(log(Holders)), quasipoisson, MASS::Insurance)
+  cars <- lm(mpg ~ ., mtcars)
+  cases <- list(
+    AICc = list(births, ic = "AICc"), HQC = list(cars, ic = "HQC"), EBIC = list(births, ic = "EBIC"),
+    BIC = list(cars, ic = "BIC"), Cp = list(cars, ic = "Cp"), QAIC = list(claims), QBIC = list(claims, ic = "QBIC"),
+    "-2 log L / dispersion + 3 df" = list(claims, k = 3),
+    "-2 log L / 60 + 2 df" = list(glm(breaks ~ wool * tension, poisson, warpbreaks), scale = 60)
+  )
+  for (label in names(cases)) {
+    best <- do.call(exact_step, c(cases[[label]], keep = function(model, value) list(value = value)))
+    first <- do.call(exact_step, c(cases[[label]], steps = 0))
+    values <- c(best_models(first)$ic, best_models(best)$ic)
+    expect_identical(names(best$anova)[6:7], c("AIC", label))
+    expect_equal(best$anova[[7L]], values, tolerance = 1e-6)
+    expect_equal(unlist(best$keep), values, tolerance = 1e-6)
+    expect_output(print(hglm_search(best)), paste0(label, ": "), fixed = TRUE)
+  }
+  expect_equal(best_models(best)$ic, -2 * c(logLik(best)) / 60 + 2 * best$rank)
+})
+
+test_that("update() of a search keeps the scope beside new constraints", {
+  full <- lm(mpg ~ wt + qsec + drat + hp + gear, mtcars)
+  search <- hglm_search(exact_step(full, list(lower = ~gear), constraints = k_max(4)))
+  expected <- coef(lm(mpg ~ wt + gear, mtcars))
+  expect_equal(coef(update(search, constraints = k_max(2)), complete = FALSE), expected)
+  expect_equal(coef(eval(update(search, constraints = k_max(2), evaluate = FALSE)), complete = FALSE), expected)
+  expect_true(acoef(update(search, . ~ . + am, constraints = NULL))[["gear"]])
+  expect_false("gear" %in% names(coef(update(search, . ~ . - gear))))
+  near <- hglm_search(exact_step(full, steps = 1))
+  expect_identical(sum(acoef(update(near, constraints = include("drat"), ic = 50))), 5L)
+})
+
+test_that("names need not be ASCII, whatever their declared encoding", {
+  skip_if_not(l10n_info()[["UTF-8"]])
+  data <- setNames(mtcars[c("mpg", "wt", "qsec", "drat")], c("mpg", "\u00e2ge", "\u8eab\u9ad8", "drat"))
+  Encoding(names(data)) <- "unknown"
+  full <- lm(mpg ~ .^2, data)
+  expected <- AIC(exact_step(lm(mpg ~ (wt + qsec + drat)^2, mtcars), constraints = include("qsec:wt")))
+  expect_equal(AIC(exact_step(full, constraints = include(paste(names(data)[3:2], collapse = ":")))), expected)
+})
+
+test_that("`trace = 0` leaves no message of the search", {
+  births <- transform(MASS::birthwt, rare = seq_along(low) == 1L)
+  expect_silent(exact_step(glm(low ~ lwt + smoke + rare, binomial, births)))
 })
 
 test_that("missing values in the scope cost every model the same rows", {

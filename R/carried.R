@@ -1,0 +1,140 @@
+# The data that a result of hglm_step() carries: a real copy, of no more than the scope, held once.
+
+# data.table changes columns in place, even those that another object shares.
+own_copy <- function(values) {
+  if (!is.list(values) && !is.atomic(values) || is.null(values) || isS4(values)) {
+    return(values)
+  }
+  copy <- if (is.list(values)) lapply(unclass(values), own_copy) else .subset(values, seq_along(unclass(values)))
+  kept <- attributes(values)
+  if (!is.null(kept$names)) kept$names <- kept$names[seq_along(kept$names)]
+  if (!is.null(kept$row.names)) kept$row.names <- .row_names_info(values, 0L)
+  `attributes<-`(copy, kept)
+}
+
+safe_from_changes <- function(data) if (inherits(data, "data.table")) own_copy(data) else data
+
+only_columns <- function(data, names) {
+  if (!is.list(data)) {
+    return(data)
+  }
+  columns <- .subset(data, names(data) %in% names)
+  if (!is.data.frame(data)) {
+    return(own_copy(columns))
+  }
+  own_copy(structure(columns, row.names = .row_names_info(data, 0L), class = "data.frame"))
+}
+
+# A recipe that has been made self-contained, with only the variables `names` and those that it needs for `frame`.
+trimmed_recipe <- function(recipe, names, frame) {
+  used <- unlist(lapply(Filter(Negate(is_pinned), c(recipe$formula, recipe$extras)), all.vars))
+  trimmed <- recipe
+  trimmed$data <- only_columns(recipe$data, c(names, used, names(frame)))
+  for (name in recipe$copied) {
+    # A formula such as d$y ~ d$x has brought a whole data frame.
+    copies <- environment(recipe$formula)
+    whole <- copies[[name]]
+    copies[[name]] <- if (is.data.frame(whole)) only_columns(whole, c(names, used)) else own_copy(whole)
+    if (is.data.frame(whole) && !gives_frame(trimmed, frame, FALSE)) copies[[name]] <- own_copy(whole)
+  }
+  trimmed
+}
+
+# An expression for the data of a `recipe`. If they lack columns of the `whole` data, which were `typed`, it takes
+# those from the formula's environment for as long as the others are the same there.
+pinned_data <- function(recipe, typed, whole) {
+  name <- data_name(typed)
+  own <- recipe$data
+  home <- environment(recipe$formula)
+  unchanged <- Filter(function(column) identical(own[[column]], whole[[column]]), names(own))
+  is_partial <- is.data.frame(own) && is.data.frame(whole) && !all(names(whole) %in% names(own))
+  if (!is_partial || length(unchanged) == 0L || !is.language(typed) || !is.data.frame(value_in(typed, home))) {
+    return(pinned(own, name))
+  }
+  holder <- list2env(list(.own = own, .typed = typed, .home = home, .unchanged = unchanged), parent = baseenv())
+  # It uses base R alone, as a saved model must work without this package.
+  read <- function() NULL
+  body(read, holder) <- quote({
+    .whole <- tryCatch(eval(.typed, .home), error = function(error) NULL)
+    if (is.data.frame(.whole) && identical(.subset(.whole, .unchanged), .subset(.own, .unchanged))) {
+      .others <- setdiff(names(.whole), names(.own))
+      .own[.others] <- .subset(.whole, .others)
+    }
+    .own
+  })
+  makeActiveBinding(name, read, holder)
+  call("$", holder, as.name(name))
+}
+
+# The data that an ordinary model holds, in its call or as an element, or NULL.
+data_held_by <- function(model) {
+  expression <- model$call$data
+  if (is_pinned(expression)) expression[[2L]][[".own"]] %||% eval(expression) else model[["data"]]
+}
+
+# What a fit of a GLM has for each row, and can work out again from its linear predictor.
+derived_parts <- c("residuals", "fitted.values", "weights", "prior.weights", "y", "offset", "qr", "effects")
+
+# The search `fit` without what the `model` that will hold it has already. Its frame has a NULL for each such
+# column. It keeps the variables that its frame was made from only if the model has no frame either.
+packed_search <- function(fit, model) {
+  frame <- fit$model
+  data <- data_held_by(model)
+  variables <- c(all.vars(fit$terms), all.vars(model$call))
+  own <- if (!is.list(data) && is.null(model[["model"]]) && is.list(fit$data)) only_columns(fit$data, variables)
+  fit["data"] <- list(own)
+  is_held <- mapply(identical, frame, columns_held(frame, model, own %||% data))
+  columns <- unclass(frame)
+  columns[is_held] <- list(NULL)
+  columns[!is_held] <- lapply(columns[!is_held], own_copy)
+  fit$model <- columns
+  if (!is.null(fit[["linear.predictors"]])) {
+    fit$packed <- list(qr = .subset2(fit, "qr")$pivot[seq_len(fit$rank)])
+    fit[derived_parts[derived_parts %in% names(fit)]] <- list(NULL)
+    names(fit$linear.predictors) <- NULL
+  }
+  fit
+}
+
+# For each column of `frame`, the one of that name in the frame of `model`, or else in its `data`, or NULL.
+columns_held <- function(frame, model, data) {
+  rows <- if (is.data.frame(data)) match(attr(frame, "row.names"), attr(data, "row.names"))
+  is_whole <- identical(rows, seq_len(NROW(data)))
+  lapply(names(frame), function(name) {
+    stored <- .subset2(model[["model"]], name)
+    values <- if (is.null(stored) && !anyNA(rows) && length(rows) > 0L) .subset2(data, name)
+    stored %||% if (is_whole || is.null(values)) values else take_rows(values, rows)
+  })
+}
+
+# The search that the result `model` of hglm_step() holds, whole again.
+unpacked_search <- function(model) {
+  fit <- upgrade_fit(model$hglm_step$fit)
+  if (is.data.frame(fit$model)) {
+    return(fit)
+  }
+  frame <- fit$model
+  data <- fit[["data"]] %||% data_held_by(model)
+  is_held <- vapply(frame, is.null, NA)
+  frame[is_held] <- columns_held(frame, model, data)[is_held]
+  if (any(vapply(frame, NROW, 0L) != length(attr(frame, "row.names")))) {
+    abort_damaged("the model has lost its frame or its data, which the search shares")
+  }
+  fit$model <- `class<-`(frame, "data.frame")
+  typed <- list(terms = fit$terms, call = source_call(fit))
+  fit["data"] <- list(model[["data"]] %||% data_in_reach_for(typed, fit$model, globalenv()) %||% data)
+  if (is.null(fit[["packed"]])) fit else with_derived_parts(fit)
+}
+
+with_derived_parts <- function(fit) {
+  problem <- problem_of(fit)
+  problem$family <- fit$family
+  by_row <- c(row_parts(problem, fit$linear.predictors), list(offset = problem$offset))
+  fit[names(by_row)] <- by_row
+  if (!is.null(fit$packed$qr)) fit[c("qr", "effects")] <- deferred_parts(fit, fit$packed$qr, problem)
+  fit$packed <- NULL
+  fit
+}
+
+# The call with the arguments that gave the rows of a search.
+source_call <- function(fit) if (is_cox(fit$family)) fit$call$object else fit$call
