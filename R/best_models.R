@@ -5,8 +5,14 @@
 #' once, and none has a column held at zero unless a constraint requires it.
 #'
 #' A model's weight is `exp(-delta / 2)`, scaled so that the models *found* sum to 1. So choose
-#' `delta` large enough for the rest not to matter. `predict(fit, average = TRUE)` averages by
-#' these weights.
+#' `delta` large enough for the rest not to matter. `term_weights()` warns, with the class
+#' `hglmfss_partial_weights`, unless the models found are proven to hold more than half of the weight
+#' of all models. The proof counts the subsets that are not listed, and gives each the best value that
+#' the search and its size allow.
+#'
+#' `predict(hglm_search(fit), average = TRUE)` averages by these weights. A fit from [hglm_fss()] needs
+#' no `hglm_search()`. A result of [hglm_step()] does: it is a plain `lm` or `glm`, whose `predict()` is
+#' R's own and predicts from the best model alone, whatever other arguments it is given.
 #'
 #' @param fit A fit from [hglm_fss()], or a result of [hglm_step()].
 #' @param rank A whole number: a row of `best_models(fit)`.
@@ -18,8 +24,8 @@
 #' @examples
 #' fit <- hglm_fss(mpg ~ ., data = mtcars, delta = 2)
 #' best_models(fit)
-#' term_weights(fit)
 #' nth_model(fit, 2)
+#' term_weights(update(fit, delta = 12))
 best_models <- function(fit) {
   fit <- check_search(fit)
   models <- kept_models(fit)
@@ -49,6 +55,11 @@ by_label <- function(fit, selected) {
 #' @export
 term_weights <- function(fit) {
   fit <- check_search(fit)
+  announce_unlisted_weight(fit)
+  listed_term_weights(fit)
+}
+
+listed_term_weights <- function(fit) {
   models <- kept_models(fit)
   is_in <- by_label(fit, models$selected)
   sort(setNames(drop(is_in %*% model_weights(models)), rownames(is_in)), decreasing = TRUE)
@@ -66,12 +77,14 @@ nth_model <- function(fit, rank) {
   found[c("design", "best")] <- refit_models(spec, take_each(fit$models, rank))[c("design", "best")]
   other <- fit_from_search(problem, spec, found, fit$control, rank)
   announce_separation(other)
+  announce_clamping(other)
   if (is_step_result(given)) step_result_like(given, other, parent.frame()) else other
 }
 
 average_prediction <- function(fit, newdata, type, na_action) {
   models <- kept_models(fit)
-  rows <- prediction_rows(fit, newdata, rowSums(models$selected) > 0, na_action)
+  is_needed <- rowSums(models$selected) > 0
+  rows <- prediction_rows(fit, newdata, is_needed, na_action, "the average of the best models")
   if (!is.null(newdata)) check_estimable(fit, rows, models$selected, models$coefficients != 0)
   spec <- if (fit$design_separation$status != "overlap") solver_spec(problem_of(fit))
   weights <- model_weights(models)

@@ -16,6 +16,7 @@ as_family <- function(family, env) {
 
 check_family <- function(family, env) {
   family <- as_family(family, env)
+  if (inherits(family, c("extended.family", "general.family")) || is_mgcv_tweedie(family)) abort_mgcv_family(family)
   distribution <- if (is_string(family$family) && is_string(family$link)) distribution_of(family)
   if (is.null(distribution$label)) {
     abort_input(
@@ -37,6 +38,18 @@ check_family <- function(family, env) {
   distribution$check_parameter(family)
   check_unedited(family, distribution)
   family
+}
+
+is_mgcv_tweedie <- function(family) is_string(family$family) && startsWith(family$family, "Tweedie(")
+
+abort_mgcv_family <- function(family) {
+  name <- tolower(family$family[[1L]])
+  cure <- if (startsWith(name, "tweedie")) {
+    " The power must be fixed, and the family statmod's, as in statmod::tweedie(1.5, link.power = 0)."
+  } else if (startsWith(name, "negative binomial")) {
+    " Use \"negbin\" to estimate theta, or MASS::negative.binomial(theta) to fix it."
+  }
+  abort_input("The ", family$family[[1L]], " family of mgcv is not supported.", cure)
 }
 
 # Means from one end of a family's `range` to the other.

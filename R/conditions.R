@@ -6,11 +6,14 @@
 #' | Class | Raised as | Cause |
 #' |---|---|---|
 #' | `hglmfss_input` | error, warning | Data or an argument that cannot be used, or looks misread. |
+#' | `hglmfss_unused` | warning | A method has no use for an argument. It is an `hglmfss_input` too. |
 #' | `hglmfss_infeasible` | error | No model satisfies the constraints. |
 #' | `hglmfss_separation` | all three | See [check_separation()]. |
 #' | `hglmfss_not_optimal` | warning, error | The search ended before its proof did. |
 #' | `hglmfss_no_model` | error | It ended before any feasible model was found. |
 #' | `hglmfss_truncated` | warning | More models lie within `delta` than `n_best` allows. |
+#' | `hglmfss_partial_weights` | warning | The models of [term_weights()] may hold half of the weight or less. |
+#' | `hglmfss_clamped` | warning | R's link clamps the mean of a row, so `glm()` has another likelihood. |
 #' | `hglmfss_big_m` | warning | A numeric `big_m` binds. |
 #' | `hglmfss_unsupported` | error | The fit or the solver has no such form. |
 #' | `hglmfss_state` | error, warning | A stored search is damaged, too new, or cannot be written. |

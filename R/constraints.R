@@ -78,6 +78,7 @@ c.hglmfss_constraints <- function(...) as_constraints(list(...))
 
 #' @export
 format.hglmfss_constraint <- function(x, ...) {
+  warn_unused()
   arguments <- Filter(Negate(is.null), unclass(x)[-1L])
   as_written <- function(value) {
     if (!is.null(names(value))) names(value) <- legible(names(value))
@@ -92,10 +93,14 @@ format.hglmfss_constraint <- function(x, ...) {
 }
 
 #' @export
-format.hglmfss_constraints <- function(x, ...) vapply(unclass(x), format, "")
+format.hglmfss_constraints <- function(x, ...) {
+  warn_unused()
+  vapply(unclass(x), format, "")
+}
 
 #' @export
 print.hglmfss_constraints <- function(x, ...) {
+  warn_unused()
   writeLines(if (length(x) == 0L) "No constraints" else format(x))
   invisible(x)
 }

@@ -16,11 +16,17 @@ binomial_distribution <- list(
     density <- dbeta(share, size * share + 1, size * (1 - share) + 1, log = TRUE) - log(size + 1)
     -2 * sum(weights[mixed] / size * density)
   },
-  tail_weight = function(eta, family) {
+  # The logarithms of the mean, of the rest up to 1, and of the mean's slope.
+  log_tails = function(eta, family) {
+    symmetric <- function(p, d) {
+      list(mean = p(eta, log.p = TRUE), rest = p(-eta, log.p = TRUE), slope = d(eta, log = TRUE))
+    }
+    rate <- exp(pmin(eta, 700))
     switch(family$link,
-      probit = abs(eta) * dnorm(eta),
-      cloglog = exp(ifelse(eta > 0, 2 * eta - exp(eta), eta)),
-      exp(-abs(eta))
+      logit = symmetric(plogis, dlogis),
+      probit = symmetric(pnorm, dnorm),
+      cloglog = list(mean = ifelse(eta < -40, eta, log(-expm1(-rate))), rest = -rate, slope = eta - rate),
+      log = list(mean = eta, rest = log1p(-rate), slope = eta)
     )
   }
 )

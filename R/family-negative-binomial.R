@@ -92,6 +92,7 @@ as_negbin <- function(model, fit) {
 # MASS cannot draw from an infinite theta.
 #' @export
 simulate.hglm_fit <- function(object, nsim = 1, seed = NULL, ...) {
+  warn_unused()
   class(object) <- setdiff(class(object), c("hglm_fit", if (identical(object[["theta"]], Inf)) "negbin"))
-  simulate(object, nsim, seed, ...)
+  simulate(object, nsim, seed)
 }

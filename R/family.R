@@ -44,6 +44,8 @@ distribution_defaults <- list(
   # The weight of a row that is fitted almost perfectly. R's links round its slope up, which under
   # an extreme covariate would make a standard error far too small.
   tail_weight = function(eta, family) exp(-abs(eta)),
+  # If its mean is a probability, a function of `eta` and `family` for far_parts().
+  log_tails = NULL,
   # How many dense copies of its columns a fit can hold.
   copies = 1,
   # The memory of a row's cones, as a multiple of that of one exponential cone.
@@ -108,7 +110,7 @@ mean_of <- function(eta, family) {
   if (!is.null(log_link_power(family))) {
     return(exp(eta))
   }
-  mu <- family$linkinv(eta)
+  mu <- if (family$link == "log") exp(eta) else family$linkinv(eta)
   range <- distribution_of(family)$range
   if (is.finite(range[[1L]]) && !isTRUE(all(mu > range[[1L]] & mu < range[[2L]] & is.finite(eta)))) {
     mu[eta == -Inf | mu < range[[1L]] & mu > range[[1L]] - 1e-8] <- range[[1L]]
@@ -118,4 +120,4 @@ mean_of <- function(eta, family) {
 }
 
 # The derivative of the mean.
-slope_of <- function(eta, family) if (is.null(log_link_power(family))) family$mu.eta(eta) else exp(eta)
+slope_of <- function(eta, family) if (family$link %in% c("log", "mu^0")) exp(eta) else family$mu.eta(eta)

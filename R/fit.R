@@ -34,7 +34,9 @@ new_fit <- function(problem, numbers, selection, models, search, control) {
     models = models, control = control[c("threads", "time_limit", "node_limit", "gap")], search = search,
     format_version = format_version
   )
-  fit <- c(numbers, statement, selection, record)
+  # R saves a namespace by its name alone, and loads it on reading. Without that, a new process would
+  # give the fit to glm's methods. Nothing reads the attribute, so a stored fit depends on no code.
+  fit <- structure(c(numbers, statement, selection, record), methods_from = topenv())
   if (is_cox(problem$family)) {
     return(structure(fit, class = "hglm_cox_search"))
   }

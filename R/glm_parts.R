@@ -43,6 +43,14 @@ working_parts <- function(y, eta, family) {
       faint <- faint[abs(y - mu)[faint] < 1e-10 & y[faint] %in% distribution$range]
       weights[faint] <- distribution$tail_weight(eta[faint], family)
     }
+    rows <- far_rows(eta, mu, family)
+    if (length(rows) > 0L) {
+      # A residual that would overflow is cut, and its weight raised so that Pearson's sum stays huge.
+      far <- far_parts(y[rows], eta[rows], family)
+      size <- far$distance - far$slope
+      residuals[rows] <- far$sign * exp(pmin.int(size, 300))
+      weights[rows] <- exp(ifelse(size > 300, -300, pmax.int(2 * far$slope - far$variance, -600)))
+    }
   } else {
     # These limits only keep a forced or an extreme row from overflowing.
     residuals <- y * exp(pmin.int(-eta, 300)) - 1
@@ -120,10 +128,10 @@ null_deviance <- function(spec, problem) {
     spec[c("family", "parameter")] <- family_spec(family)
     return(tryCatch(fit_all_columns(spec)$models$deviance, hglmfss_numerical = function(error) NA_real_))
   }
-  at <- function(mu) sum(family$dev.resids(spec$y, rep_len(mu, length(spec$y)), spec$weights))
   if (spec$intercept) {
-    return(at(sum(spec$weights * spec$y) / sum(spec$weights)))
+    mu <- sum(spec$weights * spec$y) / sum(spec$weights)
+    return(sum(family$dev.resids(spec$y, rep_len(mu, length(spec$y)), spec$weights)))
   }
   # A predictor of 0 may be outside the link's domain.
-  suppressWarnings(at(family$linkinv(spec$offset)))
+  suppressWarnings(deviance_at(spec$y, spec$offset, spec$weights, family))
 }

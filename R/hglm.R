@@ -143,6 +143,7 @@ fit_model <- function(model, control, dry_run, approx, object_size, started = no
 
 #' @export
 print.hglmfss_model <- function(x, ...) {
+  warn_unused()
   cat(
     "An unfitted ", x$family$family, " model with the ", x$family$link, " link, ",
     counted(nrow(x$x), "row"), " and ", counted(ncol(x$x), "column"), "\n",

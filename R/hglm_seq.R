@@ -108,13 +108,15 @@ announce_each <- function(fits) {
 
 #' @export
 as.data.frame.hglmfss_seq <- function(x, ...) {
+  # data.frame() sends these.
+  warn_unused(c("optional", if (!isTRUE(list(...)[["stringsAsFactors"]])) "stringsAsFactors"))
   fits <- unclass(x)[order(as.integer(names(x)))]
   each <- function(read, type = 0) vapply(fits, read, type, USE.NAMES = FALSE)
   criterion <- function(ic) {
     each(function(fit) {
       intercept <- any(fit$assign == 0L)
       penalty <- penalty_of(ic, fit$size, nobs(fit), sum(fit$assign > 0L), intercept, family_of(fit))
-      penalty - 2 * as.numeric(logLik(fit))
+      penalty + fit$aic - 2 * (fit$size + other_parameters(family_of(fit)))
     })
   }
   data.frame(
@@ -127,6 +129,7 @@ as.data.frame.hglmfss_seq <- function(x, ...) {
 
 #' @export
 print.hglmfss_seq <- function(x, digits = max(3L, getOption("digits") - 2L), ...) {
+  warn_unused(printing_arguments)
   table <- as.data.frame(x)
   shown <- table
   shown$terms <- legible(shown$terms)

@@ -53,12 +53,12 @@ error_deviation <- function(sigma, fit, spec, deadline) {
     if (!is.null(sigma) || !is.null(fit$settings[["scale"]])) {
       abort_input("A ", fit$family$family, " model has no variance to give, as `sigma` or as `scale`.")
     }
-    return(1)
+    return(sqrt(dispersion_of(fit)))
   }
   if (!is.null(sigma)) {
     return(check_number(sigma, "sigma", 1e-150, 1e150))
   }
-  variance <- fit$settings[["scale"]] %||%
+  variance <- fit$settings[["scale"]] %||% fixed_dispersion(fit) %||%
     full_dispersion(spec, fit$family, "Selective inference", deadline, "Give `sigma`, or remove covariates.")
   sqrt(variance)
 }

@@ -37,6 +37,7 @@ is_whole_inference <- function(table) !is.null(attr(table, "level")) && all(infe
 #' @rdname hglm_inference
 #' @export
 print.hglm_inference <- function(x, digits = max(3L, getOption("digits") - 4L), ...) {
+  warn_unused(printing_arguments)
   if (!is_whole_inference(x)) {
     return(NextMethod())
   }

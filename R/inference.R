@@ -22,7 +22,8 @@
 #' @param fit A proven fit from [hglm_fss()], or a result of [hglm_step()].
 #' @param level A number between 0 and 1: the confidence level.
 #' @param sigma For a linear model, a number: the standard deviation of an error of weight 1. The default
-#'   is the estimate from the model with every candidate, or the root of a `scale` given to `hglm_step()`.
+#'   is the estimate from the model with every candidate, or the root of a `scale` given to `hglm_step()`,
+#'   or of the family's fixed `dispersion`.
 #' @param control A list from [hglm_control()], for its `threads`, `time_limit` and `progress`. Each
 #'   coefficient needs a search. One that is not finished in time gives `NA`, with a warning.
 #' @param x A result of `hglm_inference()`.
@@ -35,8 +36,9 @@
 #'   `truncation` has, for each coefficient, the intervals in which its estimate would have selected this
 #'   model, all else being as it is. A rival whose criterion ties with it, to 2.5e-7, must win by that much.
 #'
-#'   `confint(fit, method = "selective")` gives the same limits. A result of `hglm_step()` is an ordinary
-#'   model, whose `confint()` ignores `method`, so give it `hglm_search()` of that result.
+#'   `confint(fit, method = "selective")` gives the same limits, and `tidy(fit, method = "selective")` the
+#'   p-values too. A result of `hglm_step()` is an ordinary model, whose `confint()` and `tidy()` ignore
+#'   `method`, so give them `hglm_search()` of that result. broom's `tidy()` of the table takes `exponentiate`.
 #' @references Charkhi, A. and Claeskens, G. (2018). Asymptotic post-selection inference for the Akaike information
 #'   criterion. *Biometrika* 105, 645-664.
 #' @export

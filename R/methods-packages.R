@@ -6,7 +6,7 @@
 # class of `na.action` to say whether omitted rows do.
 #' @exportS3Method sandwich::estfun
 estfun.hglm_fit <- function(x, ...) {
-  refit <- as_glm(x)
+  refit <- glm_for_method(x)
   refit$na.action <- NULL
   used <- sandwich::estfun(refit, ...)
   scores <- matrix(0, nrow(x$model), ncol(used), dimnames = list(row.names(x$model), colnames(used)))
@@ -16,93 +16,109 @@ estfun.hglm_fit <- function(x, ...) {
 
 # sandwich divides by the number of scores, which must not count those rows.
 #' @exportS3Method sandwich::bread
-bread.hglm_fit <- function(x, ...) sandwich::bread(as_glm(x), ...) * nrow(x$model) / nobs(x)
+bread.hglm_fit <- function(x, ...) sandwich::bread(glm_for_method(x), ...) * nrow(x$model) / nobs(x)
 
 #' @exportS3Method sandwich::vcovHC
-vcovHC.hglm_fit <- function(x, ...) sandwich::vcovHC(as_glm(x), ...)
+vcovHC.hglm_fit <- function(x, ...) sandwich::vcovHC(glm_for_method(x), ...)
 
 #' @exportS3Method sandwich::vcovBS
-vcovBS.hglm_fit <- function(x, ...) sandwich::vcovBS(as_glm(x), ...)
+vcovBS.hglm_fit <- function(x, ...) sandwich::vcovBS(glm_for_method(x), ...)
 
 #' @exportS3Method lmtest::coeftest
-coeftest.hglm_fit <- function(x, ...) lmtest::coeftest(as_glm(x), ...)
+coeftest.hglm_fit <- function(x, ...) lmtest::coeftest(glm_for_method(x), ...)
 
 #' @exportS3Method lmtest::coefci
-coefci.hglm_fit <- function(x, ...) lmtest::coefci(as_glm(x), ...)
+coefci.hglm_fit <- function(x, ...) lmtest::coefci(glm_for_method(x), ...)
 
 #' @exportS3Method car::Anova
-Anova.hglm_fit <- function(mod, ...) car::Anova(as_glm(mod), ...)
+Anova.hglm_fit <- function(mod, ...) car::Anova(glm_for_method(mod), ...)
 
 #' @exportS3Method car::vif
-vif.hglm_fit <- function(mod, ...) car::vif(as_glm(mod), ...)
+vif.hglm_fit <- function(mod, ...) car::vif(glm_for_method(mod), ...)
 
 #' @exportS3Method car::linearHypothesis
-linearHypothesis.hglm_fit <- function(model, ...) car::linearHypothesis(as_glm(model), ...)
+linearHypothesis.hglm_fit <- function(model, ...) car::linearHypothesis(glm_for_method(model), ...)
 
 #' @exportS3Method car::avPlots
-avPlots.hglm_fit <- function(model, ...) car::avPlots(as_glm(model), ...)
+avPlots.hglm_fit <- function(model, ...) car::avPlots(glm_for_method(model), ...)
 
 #' @exportS3Method car::Boot
-Boot.hglm_fit <- function(object, ...) car::Boot(as_glm(object), ...)
+Boot.hglm_fit <- function(object, ...) car::Boot(glm_for_method(object), ...)
 
 #' @exportS3Method car::brief
-brief.hglm_fit <- function(object, ...) car::brief(as_glm(object), ...)
+brief.hglm_fit <- function(object, ...) car::brief(glm_for_method(object), ...)
 
 #' @exportS3Method car::ceresPlots
-ceresPlots.hglm_fit <- function(model, ...) car::ceresPlots(as_glm(model), ...)
+ceresPlots.hglm_fit <- function(model, ...) car::ceresPlots(glm_for_method(model), ...)
 
 #' @exportS3Method car::crPlots
-crPlots.hglm_fit <- function(model, ...) car::crPlots(as_glm(model), ...)
+crPlots.hglm_fit <- function(model, ...) car::crPlots(glm_for_method(model), ...)
 
 #' @exportS3Method car::outlierTest
-outlierTest.hglm_fit <- function(model, ...) car::outlierTest(as_glm(model), ...)
+outlierTest.hglm_fit <- function(model, ...) car::outlierTest(glm_for_method(model), ...)
 
 #' @exportS3Method car::residualPlots
-residualPlots.hglm_fit <- function(model, ...) car::residualPlots(as_glm(model), ...)
+residualPlots.hglm_fit <- function(model, ...) car::residualPlots(glm_for_method(model), ...)
 
 #' @exportS3Method car::S
-S.hglm_fit <- function(object, ...) car::S(as_glm(object), ...)
+S.hglm_fit <- function(object, ...) car::S(glm_for_method(object), ...)
 
 #' @exportS3Method effects::Effect
-Effect.hglm_fit <- function(focal.predictors, mod, ...) effects::Effect(focal.predictors, as_glm(mod), ...)
+Effect.hglm_fit <- function(focal.predictors, mod, ...) effects::Effect(focal.predictors, glm_for_method(mod), ...)
 
 # insight would read the data anew, and keep the rows that only a candidate lacks.
 #' @exportS3Method insight::get_data
 get_data.hglm_fit <- function(x, ...) {
-  if (is.null(why_no_glm(x))) insight::get_data(as_glm(x), ...) else selected_frame(x)
+  warn_not_passed(NULL)
+  if (has_glm(x)) insight::get_data(as_glm(x), ...) else selected_frame(x)
 }
 
 #' @exportS3Method insight::get_predicted
-get_predicted.hglm_fit <- function(x, ...) insight::get_predicted(as_glm(x), ...)
+get_predicted.hglm_fit <- function(x, ...) insight::get_predicted(glm_for_method(x), ...)
 
 #' @exportS3Method parameters::ci
-ci.hglm_fit <- function(x, ...) parameters::ci(as_glm(x), ...)
+ci.hglm_fit <- function(x, ...) parameters::ci(glm_for_method(x), ...)
 
 #' @exportS3Method parameters::model_parameters
-model_parameters.hglm_fit <- function(model, ...) parameters::model_parameters(as_glm(model), ...)
+model_parameters.hglm_fit <- function(model, ...) parameters::model_parameters(glm_for_method(model), ...)
 
 #' @exportS3Method parameters::p_value
-p_value.hglm_fit <- function(model, ...) parameters::p_value(as_glm(model), ...)
+p_value.hglm_fit <- function(model, ...) parameters::p_value(glm_for_method(model), ...)
+
+# marginaleffects chooses the scale of its limits by a model's first class.
+#' @exportS3Method marginaleffects::sanitize_model_specific
+sanitize_model_specific.hglm_fit <- function(model, ...) {
+  warn_not_passed(NULL)
+  if (has_glm(model)) as_glm(model) else model
+}
+
+#' @exportS3Method MuMIn::r.squaredGLMM
+r.squaredGLMM.hglm_fit <- function(object, null, ...) {
+  refit <- glm_for_method(object)
+  if (missing(null)) MuMIn::r.squaredGLMM(refit, ...) else MuMIn::r.squaredGLMM(refit, null, ...)
+}
 
 #' @exportS3Method MASS::dropterm
-dropterm.hglm_fit <- function(object, ...) MASS::dropterm(as_glm(object), ...)
+dropterm.hglm_fit <- function(object, ...) MASS::dropterm(glm_for_method(object), ...)
 
 #' @exportS3Method MASS::addterm
-addterm.hglm_fit <- function(object, ...) MASS::addterm(as_glm(object), ...)
+addterm.hglm_fit <- function(object, ...) MASS::addterm(glm_for_method(object), ...)
 
 #' @exportS3Method lmtest::lrtest
 lrtest.hglm_fit <- function(object, ...) {
+  warn_not_passed(NULL)
   with_glms(lmtest::lrtest, list(object, ...), parent.frame())
 }
 
 #' @exportS3Method lmtest::waldtest
 waldtest.hglm_fit <- function(object, ...) {
+  warn_not_passed(NULL)
   with_glms(lmtest::waldtest, list(object, ...), parent.frame())
 }
 
 #' @exportS3Method emmeans::recover_data
 recover_data.hglm_fit <- function(object, data = NULL, ...) {
-  refit <- as_glm(object)
+  refit <- glm_for_method(object)
   own <- eval(refit$call$data)
   if (is.null(data) && is.data.frame(own)) {
     data <- as.data.frame(own)[rows_in_data(refit$model, own, refit$call$subset), , drop = FALSE]
@@ -113,25 +129,48 @@ recover_data.hglm_fit <- function(object, data = NULL, ...) {
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.hglm_fit <- function(object, ...) emmeans::emm_basis(as_glm(object), ...)
+emm_basis.hglm_fit <- function(object, ...) emmeans::emm_basis(glm_for_method(object), ...)
 
 #' @exportS3Method generics::tidy
-tidy.hglm_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
+tidy.hglm_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ..., method = NULL) {
+  method <- check_interval_method(method, x)
+  warn_unused(if (method == "selective") interval_arguments$selective)
   table <- summary(x)$coefficients
   colnames(table) <- c("estimate", "std.error", "statistic", "p.value")
+  if (method == "selective") {
+    selective <- selective_rows(..., object = x, parm = rownames(table), level = conf.level)
+    table[, "p.value"] <- selective$p.value
+  }
   if (check_flag(conf.int, "conf.int")) {
-    limits <- matrix(suppressMessages(confint(x, level = conf.level)), ncol = 2L)
+    limits <- if (method == "selective") {
+      cbind(selective$conf.low, selective$conf.high)
+    } else {
+      matrix(suppressMessages(confint(x, level = conf.level, method = method)), ncol = 2L)
+    }
     table <- cbind(table, conf.low = limits[, 1L], conf.high = limits[, 2L])
   }
-  if (check_flag(exponentiate, "exponentiate")) {
-    scaled <- colnames(table) %in% c("estimate", "conf.low", "conf.high")
-    table[, scaled] <- exp(table[, scaled])
-  }
-  tibble::as_tibble(table, rownames = "term")
+  exponentiated(tibble::as_tibble(table, rownames = "term"), exponentiate)
+}
+
+exponentiated <- function(table, exponentiate) {
+  scaled <- names(table) %in% c("estimate", "conf.low", "conf.high", "usual.low", "usual.high")
+  if (check_flag(exponentiate, "exponentiate")) table[scaled] <- exp(table[scaled])
+  table
+}
+
+#' @exportS3Method generics::tidy
+tidy.hglm_inference <- function(x, exponentiate = FALSE, ...) {
+  # The limits are always there, at the level that they were computed for.
+  given <- list(...)
+  warn_unused(c(
+    if (isTRUE(given[["conf.int"]])) "conf.int", if (identical(given[["conf.level"]], attr(x, "level"))) "conf.level"
+  ))
+  exponentiated(tibble::as_tibble(as.list(x)[names(x)]), exponentiate)
 }
 
 #' @exportS3Method generics::glance
 glance.hglm_fit <- function(x, ...) {
+  warn_unused()
   tibble::tibble(
     null.deviance = x$null.deviance, df.null = x$df.null, logLik = as.numeric(logLik(x)),
     AIC = AIC(x), BIC = BIC(x), deviance = x$deviance, df.residual = x$df.residual, nobs = nobs(x),
@@ -142,12 +181,13 @@ glance.hglm_fit <- function(x, ...) {
 #' @exportS3Method generics::augment
 augment.hglm_fit <- function(x, data = NULL, newdata = NULL, type.predict = "link",
                              type.residuals = "deviance", se_fit = FALSE, ...) {
-  if (is.null(newdata) && is.null(why_no_glm(x))) {
+  warn_unused()
+  if (is.null(newdata) && has_glm(x)) {
     refit <- as_glm(x)
     return(generics::augment(
       refit,
       data = data %||% model.frame(refit), type.predict = type.predict,
-      type.residuals = type.residuals, se_fit = se_fit, ...
+      type.residuals = type.residuals, se_fit = se_fit
     ))
   }
   if (is.null(data)) x$na.action <- NULL

@@ -2,6 +2,8 @@
 # in line for the functions that are not generic, where no method can put the glm in its place.
 
 # These have functions that are not generic, such as dose.p(), and pair the two by position.
+# The list is frozen, as is what is_running() is asked: an answer that depends on the caller surprises.
+# Serve any other package through its own generics, in methods-packages.R, or name as_glm() in the help.
 pairing_packages <- c("car", "insight", "lmtest", "MASS", "multcomp", "MuMIn", "parameters", "performance", "survey")
 
 # Whether the function that is running in `frame` is such a one.
@@ -51,6 +53,7 @@ as_limits <- function(limits, fit) {
 
 #' @export
 print.hglmfss_limits <- function(x, ...) {
+  warn_unused(printing_arguments)
   print(unclass(x), ...)
   invisible(x)
 }

@@ -1,5 +1,15 @@
 # The methods that the refitted glm answers, so that none is misled by the zeros in coef().
 
+# The glm for a method that passes its `...` on, with a warning of those that the glm's method would lose.
+glm_for_method <- function(fit, frame = parent.frame()) {
+  refit <- as_glm(fit)
+  if (length(dot_names(frame)) > 0L) {
+    find <- function(class) utils::getS3method(frame$.Generic, class, optional = TRUE, envir = frame$.GenericDefEnv)
+    warn_not_passed(if (!is.null(frame$.Generic)) Find(is.function, lapply(c(class(refit), "default"), find)), frame)
+  }
+  refit
+}
+
 # Calls `generic` with every fit among `arguments` replaced by its glm.
 with_glms <- function(generic, arguments, env) {
   refit <- function(value) if (inherits(value, "hglm_fit")) as_glm(value) else value
@@ -7,58 +17,61 @@ with_glms <- function(generic, arguments, env) {
 }
 
 #' @export
-anova.hglm_fit <- function(object, ...) with_glms(anova, list(object, ...), parent.frame())
+anova.hglm_fit <- function(object, ...) {
+  warn_not_passed(NULL)
+  with_glms(anova, list(object, ...), parent.frame())
+}
 
 #' @export
-add1.hglm_fit <- function(object, ...) add1(as_glm(object), ...)
+add1.hglm_fit <- function(object, ...) add1(glm_for_method(object), ...)
 
 #' @export
-alias.hglm_fit <- function(object, ...) alias(as_glm(object), ...)
+alias.hglm_fit <- function(object, ...) alias(glm_for_method(object), ...)
 
 #' @export
-cooks.distance.hglm_fit <- function(model, ...) cooks.distance(as_glm(model), ...)
+cooks.distance.hglm_fit <- function(model, ...) cooks.distance(glm_for_method(model), ...)
 
 #' @export
-dfbeta.hglm_fit <- function(model, ...) dfbeta(as_glm(model), ...)
+dfbeta.hglm_fit <- function(model, ...) dfbeta(glm_for_method(model), ...)
 
 #' @export
-dfbetas.hglm_fit <- function(model, ...) dfbetas(as_glm(model), ...)
+dfbetas.hglm_fit <- function(model, ...) dfbetas(glm_for_method(model), ...)
 
 #' @export
-drop1.hglm_fit <- function(object, ...) drop1(as_glm(object), ...)
+drop1.hglm_fit <- function(object, ...) drop1(glm_for_method(object), ...)
 
 #' @export
-dummy.coef.hglm_fit <- function(object, ...) dummy.coef(as_glm(object), ...)
+dummy.coef.hglm_fit <- function(object, ...) dummy.coef(glm_for_method(object), ...)
 
 #' @export
-effects.hglm_fit <- function(object, ...) effects(as_glm(object), ...)
+effects.hglm_fit <- function(object, ...) effects(glm_for_method(object), ...)
 
 #' @export
-hatvalues.hglm_fit <- function(model, ...) hatvalues(as_glm(model), ...)
+hatvalues.hglm_fit <- function(model, ...) hatvalues(glm_for_method(model), ...)
 
 #' @export
-influence.hglm_fit <- function(model, ...) influence(as_glm(model), ...)
+influence.hglm_fit <- function(model, ...) influence(glm_for_method(model), ...)
 
 #' @export
-kappa.hglm_fit <- function(z, ...) kappa(as_glm(z), ...)
+kappa.hglm_fit <- function(z, ...) kappa(glm_for_method(z), ...)
 
 #' @export
-labels.hglm_fit <- function(object, ...) labels(as_glm(object), ...)
+labels.hglm_fit <- function(object, ...) labels(glm_for_method(object), ...)
 
 #' @export
-profile.hglm_fit <- function(fitted, ...) profile(as_glm(fitted), ...)
+profile.hglm_fit <- function(fitted, ...) profile(glm_for_method(fitted), ...)
 
 #' @export
-proj.hglm_fit <- function(object, ...) proj(as_glm(object), ...)
+proj.hglm_fit <- function(object, ...) proj(glm_for_method(object), ...)
 
 #' @export
-qr.hglm_fit <- function(x, ...) qr(as_glm(x), ...)
+qr.hglm_fit <- function(x, ...) qr(glm_for_method(x), ...)
 
 #' @export
-rstandard.hglm_fit <- function(model, ...) rstandard(as_glm(model), ...)
+rstandard.hglm_fit <- function(model, ...) rstandard(glm_for_method(model), ...)
 
 #' @export
-rstudent.hglm_fit <- function(model, ...) rstudent(as_glm(model), ...)
+rstudent.hglm_fit <- function(model, ...) rstudent(glm_for_method(model), ...)
 
 #' @export
-variable.names.hglm_fit <- function(object, ...) variable.names(as_glm(object), ...)
+variable.names.hglm_fit <- function(object, ...) variable.names(glm_for_method(object), ...)

@@ -95,6 +95,8 @@ acoef <- active_coefficients
 #' @rdname hglm_fit-methods
 #' @export
 coef.hglm_fit <- function(object, type = c("unscaled", "scaled", "selected"), complete = TRUE, ...) {
+  # survey sends this, and no coefficient is NA.
+  warn_unused("na.rm")
   values <- switch(check_choice(type, "type", c("unscaled", "scaled", "selected")),
     unscaled = object$coefficients,
     scaled = scaled_coefficients(object),
@@ -129,21 +131,36 @@ scaled_coefficients <- function(fit) {
 
 #' @export
 logLik.hglm_fit <- function(object, ...) {
-  df <- object$size + other_parameters(family_of(object))
+  warn_unused(if (isFALSE(list(...)[["REML"]])) "REML")
+  stated <- stated_dispersion(object)
+  df <- object$size + if (is.null(stated)) other_parameters(family_of(object)) else is.na(stated)
   structure(df - object$aic / 2, nobs = nobs(object), df = df, class = "logLik")
 }
 
 #' @export
 extractAIC.hglm_fit <- function(fit, scale = 0, k = 2, ...) {
+  warn_unused("trace")
   # As for glm.nb(), the value leaves out the price of theta.
   c(fit$size, fit$aic - 2 * length(fit[["theta"]]) + (k - 2) * fit$size)
 }
 
-has_fixed_dispersion <- function(fit) !is_quasi(fit$family) && distribution_of(family_of(fit))$has_unit_dispersion
+# Since R 4.3, glm's methods take the dispersion from the family: a number, or NA to estimate it.
+stated_dispersion <- function(fit) {
+  stated <- fit$family[["dispersion"]]
+  if (!is.null(stated) && !inherits(fit, "negbin") && getRversion() >= "4.3.0") stated
+}
+
+# NULL if it is estimated.
+fixed_dispersion <- function(fit) {
+  stated <- stated_dispersion(fit)
+  if (is_number(stated)) stated else if (!is_quasi(fit$family) && distribution_of(family_of(fit))$has_unit_dispersion) 1
+}
+
+has_fixed_dispersion <- function(fit) !is.null(fixed_dispersion(fit))
 
 dispersion_of <- function(fit) {
   if (has_fixed_dispersion(fit)) {
-    return(1)
+    return(fixed_dispersion(fit))
   }
   if (fit$df.residual > 0) sum(fit$weights * fit$residuals^2) / fit$df.residual else NaN
 }
@@ -151,6 +168,7 @@ dispersion_of <- function(fit) {
 #' @rdname hglm_fit-methods
 #' @export
 vcov.hglm_fit <- function(object, complete = FALSE, dispersion = NULL, ...) {
+  warn_unused()
   dispersion <- if (is.null(dispersion)) dispersion_of(object) else check_number(dispersion, "dispersion", 0)
   covariance <- dispersion * object$cov.unscaled
   if (!check_flag(complete, "complete") || pairs_by_position(parent.frame())) {
@@ -163,28 +181,51 @@ vcov.hglm_fit <- function(object, complete = FALSE, dispersion = NULL, ...) {
 }
 
 #' @export
-sigma.hglm_fit <- function(object, ...) sqrt(object$deviance / object$df.residual)
+sigma.hglm_fit <- function(object, ...) {
+  warn_unused("use.fallback")
+  # In an R with no method for a glm, its sigma is from the deviance.
+  is_pearson <- !is.null(utils::getS3method("sigma", "glm", optional = TRUE))
+  sqrt(if (is_pearson) dispersion_of(object) else object$deviance / object$df.residual)
+}
 
 #' @export
 residuals.hglm_fit <- function(object, type = c("deviance", "pearson", "working", "response", "partial"), ...) {
   type <- check_choice(type, "type", eval(formals()$type))
+  warn_unused()
   if (type == "partial") {
-    return(residuals(as_glm(object), type = type, ...))
+    return(residuals(as_glm(object), type = type))
   }
-  residuals <- residuals.glm(object, type, ...)
+  omitted <- object$na.action
+  object$na.action <- NULL
+  residuals <- residuals.glm(object, type)
+  far <- far_residuals(object, type)
+  if (!is.null(far)) residuals[far$rows] <- far$residuals
   # A mean at its limit has no variance, and no residual.
   residuals[is.nan(residuals)] <- 0
-  residuals
+  naresid(omitted, residuals)
+}
+
+has_glm <- function(fit) is.null(why_no_glm(fit)) && length(clamped_rows(fit)) == 0L
+
+check_interval_method <- function(method, fit) {
+  check_choice(method %||% if (has_glm(fit)) "profile" else "wald", "method", c("profile", "wald", "selective"))
+}
+
+# The arguments that each method of confint() takes in `...`.
+interval_arguments <- list(profile = c("trace", "test"), selective = c("sigma", "control"))
+
+# hglm_inference() for the coefficients `parm`, with those of its arguments that are in `...`.
+selective_rows <- function(..., object, parm, level) {
+  take <- function(sigma = NULL, control = hglm_control(), ...) selective_table(object, parm, level, sigma, control)
+  take(...)
 }
 
 #' @rdname hglm_fit-methods
 #' @export
 confint.hglm_fit <- function(object, parm, level = 0.95, method = NULL, ...) {
   level <- check_number(level, "level", 0, 1)
-  method <- check_choice(
-    method %||% if (is.null(why_no_glm(object))) "profile" else "wald", "method",
-    c("profile", "wald", "selective")
-  )
+  method <- check_interval_method(method, object)
+  warn_unused(interval_arguments[[method]])
   names <- rownames(object$cov.unscaled)
   parm <- if (missing(parm)) names else if (is.numeric(parm)) names[parm] else parm
   if (!all(parm %in% names)) {
@@ -199,7 +240,7 @@ confint.hglm_fit <- function(object, parm, level = 0.95, method = NULL, ...) {
   }
   shares <- (1 + c(-1, 1) * level) / 2
   limits <- if (method == "selective") {
-    table <- selective_table(object, parm, level, ...)
+    table <- selective_rows(..., object = object, parm = parm, level = level)
     cbind(table$conf.low, table$conf.high)
   } else {
     object$coefficients[parm] + outer(sqrt(diag(vcov(object)))[parm], qnorm(shares))
@@ -211,7 +252,7 @@ confint.hglm_fit <- function(object, parm, level = 0.95, method = NULL, ...) {
 #' @export
 model.matrix.hglm_fit <- function(object, ...) {
   if (...length() > 0L) {
-    return(model.matrix(as_glm(object), ...))
+    return(model.matrix(glm_for_method(object), ...))
   }
   names <- rownames(object$cov.unscaled)
   x <- problem_of(object)$x[, names, drop = FALSE]
@@ -225,17 +266,20 @@ model.matrix.hglm_fit <- function(object, ...) {
 
 #' @export
 terms.hglm_fit <- function(x, ...) {
+  warn_unused("data")
   check_direct_prediction(x, parent.frame())
   attr(selected_frame(x), "terms")
 }
 
 #' @export
 model.frame.hglm_fit <- function(formula, ...) {
+  warn_unused(c("data", "na.action", "subset"))
   if (...length() == 0L && pairs_by_position(parent.frame())) selected_frame(formula) else NextMethod()
 }
 
 #' @export
 formula.hglm_fit <- function(x, ...) {
+  warn_unused("env")
   formula <- formula(terms(x))
   if (is_running(expand.model.frame, parent.frame())) with_fitted_data(formula, x) else formula
 }

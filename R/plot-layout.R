@@ -9,9 +9,14 @@ smallest_label <- 0.7
 # Leaves room for the legend and the note. Returns the margins to restore.
 widen_margins <- function() graphics::par(mar = pmax(graphics::par("mar"), c(5.1, 0, 4.1, 0)))
 
-# An empty plot. The caller's parameters override the `defaults`.
+# An empty plot. The caller's parameters override the `defaults`. Those for points and lines would do
+# nothing, as these are drawn later.
 open_plot <- function(defaults, ...) {
-  do.call(plot, utils::modifyList(c(list(x = NA, y = NA), defaults), list(...)))
+  given <- list(...)
+  known <- c(names(formals(graphics::plot.default)), names(graphics::par()), "line", "outer")
+  is_unused <- !names(given) %in% setdiff(known, c("type", "col", "bg", "pch", "cex", "lty", "lwd"))
+  warn_no_use("This plot", names(given)[is_unused] %||% character(length(given)))
+  do.call(plot, utils::modifyList(c(list(x = NA, y = NA), defaults), given[!is_unused]))
 }
 
 check_has_rows <- function(count, what) {

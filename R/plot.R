@@ -32,10 +32,14 @@ plot.hglm_fit <- function(x, which = c("coefficients", "models", "size", "progre
                           control = hglm_control(time_limit = 10), ..., max_terms = NULL) {
   fit <- check_fit(x, "x")
   max_terms <- check_max_terms(max_terms)
+  if (!is.numeric(which)) which <- check_choice(which, "which", eval(formals()$which))
+  warn_no_use("This plot", c(
+    if (!missing(control) && !identical(which, "size")) "control",
+    if (!is.null(max_terms) && !any(which %in% c("coefficients", "models"))) "max_terms"
+  ))
   if (is.numeric(which)) {
     return(plot(as_glm(fit), which = which, ...))
   }
-  which <- check_choice(which, "which", eval(formals()$which))
   if (which == "diagnostics") {
     return(invisible(plot(as_glm(fit), ...)))
   }
@@ -68,7 +72,7 @@ plot_models <- function(fit, max_terms, ...) {
   check_has_rows(sum(fit$assign > 0L), "candidate terms")
   models <- kept_models(fit)
   count <- min(50L, length(models$value))
-  is_in <- by_label(fit, models$selected)[names(term_weights(fit)), seq_len(count), drop = FALSE]
+  is_in <- by_label(fit, models$selected)[names(listed_term_weights(fit)), seq_len(count), drop = FALSE]
   share <- rowMeans(is_in)
   is_shown <- shown_rows(max_terms, share, share * (1 - share))
   open_rows(rownames(is_in)[is_shown], list(

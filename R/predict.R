@@ -7,7 +7,8 @@
 #' @param se.fit A logical: also return standard errors. They ignore the selection.
 #' @param dispersion `NULL`, or a number to use in place of the fit's dispersion.
 #' @param average A logical: average the predictions of all of [best_models()] by their weights,
-#'   on the scale of `type`.
+#'   on the scale of `type`. `newdata` then needs the variables of them all. For a result of
+#'   [hglm_step()], call this on its [hglm_search()].
 #' @param ... `na.action` is applied to `newdata`, and `terms` is for `type = "terms"`, as in
 #'   [predict.glm()]. Like it, this takes other arguments and does not use them. One that may have
 #'   been meant to change the answer, such as `interval = "confidence"`, gets a warning.
@@ -26,7 +27,9 @@ predict.hglm_fit <- function(object, newdata = NULL, type = c("link", "response"
   fit <- check_fit(object, "object")
   type <- check_choice(type, "type", c("link", "response", "terms"))
   check_flag(se.fit, "se.fit")
-  na_action <- read_prediction_dots(type, ...)
+  # Other packages send every model the arguments that some other takes.
+  warn_unused(c("na.action", "level", "re.form", "allow.new.levels", if (type == "terms") "terms"))
+  na_action <- read_na_action(...)
   if (check_flag(average, "average")) {
     if (se.fit || type == "terms") {
       abort("unsupported", "An averaged prediction has no standard error and no terms.")
@@ -54,15 +57,7 @@ predict.hglm_fit <- function(object, newdata = NULL, type = c("link", "response"
   list(fit = predicted, se.fit = pad(error), residual.scale = sqrt(dispersion))
 }
 
-# Returns `na.action`. Other packages send every model the arguments that some other takes.
-read_prediction_dots <- function(type, ..., na.action = na.pass) {
-  names <- ...names() %||% character(...length())
-  is_idle <- function(position) {
-    names[[position]] %in% c("level", "verbose", "re.form", "allow.new.levels", if (type == "terms") "terms") ||
-      is.null(...elt(position)) || identical(...elt(position), "none")
-  }
-  unused <- names[!vapply(seq_along(names), is_idle, NA)]
-  if (length(unused) > 0L) warn("input", "predict() has no use for ", named(ifelse(nzchar(unused), unused, "...")), ".")
+read_na_action <- function(..., na.action = na.pass) {
   with_input_errors(match.fun(na.action %||% na.pass), "`na.action` must be a function: ")
 }
 
@@ -125,8 +120,8 @@ prediction_variance <- function(fit, rows, eta) {
 }
 
 # The `columns` of the design that are `selected`, as `x`, with the `offset` and the rows' `names`.
-# `term_x` has all the `term_columns` of their terms.
-prediction_rows <- function(fit, newdata, selected, na_action) {
+# `term_x` has all the `term_columns` of their terms. An error names their `user`.
+prediction_rows <- function(fit, newdata, selected, na_action, user = "the selected model") {
   kept <- setdiff(fit$assign[selected], 0L)
   terms <- subset_terms(structure(fit$terms, factors = fit$coding), kept)
   offset <- fit$offset
@@ -135,7 +130,7 @@ prediction_rows <- function(fit, newdata, selected, na_action) {
   } else {
     newdata <- check_data(newdata)
     terms <- delete.response(terms)
-    frame <- new_frame(fit, terms, newdata)
+    frame <- new_frame(fit, terms, newdata, user)
     frame[["(offset)"]] <- rep_len(new_offset(fit, frame, newdata), nrow(frame))
     frame <- with_input_errors(na_action(frame), "`newdata` has missing values: ")
     offset <- frame[["(offset)"]]
@@ -148,13 +143,13 @@ prediction_rows <- function(fit, newdata, selected, na_action) {
   )
 }
 
-new_frame <- function(fit, terms, newdata) {
+new_frame <- function(fit, terms, newdata, user) {
   needed <- all.vars(attr(terms, "variables"))
   # A variable that came from the data must not be found in the workspace instead.
   from_data <- if (is.list(fit$data)) names(fit$data) else names(fit$model)
   absent <- setdiff(intersect(needed, from_data), names(newdata))
   if (length(absent) > 0L) {
-    abort_input("`newdata` lacks ", named(absent), ", which the selected model needs.")
+    abort_input("`newdata` lacks ", named(absent), ", which ", user, " needs.")
   }
   classes <- attr(terms, "dataClasses")
   for (name in intersect(names(classes)[classes == "numeric"], names(newdata))) {

@@ -65,6 +65,7 @@ print_selection <- function(fit, value, digits) {
 
 #' @export
 print.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  warn_unused()
   fit <- check_fit(x)
   print_selection(fit, describe_value(fit), digits)
   invisible(x)
@@ -72,6 +73,7 @@ print.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
 
 #' @export
 summary.hglm_fit <- function(object, dispersion = NULL, correlation = FALSE, ...) {
+  warn_unused()
   fit <- check_fit(object)
   is_estimated <- is.null(dispersion) && !has_fixed_dispersion(fit)
   dispersion <- if (is.null(dispersion)) dispersion_of(fit) else check_number(dispersion, "dispersion", 0)
@@ -101,6 +103,7 @@ summary.hglm_fit <- function(object, dispersion = NULL, correlation = FALSE, ...
 
 #' @export
 print.summary.hglm_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  warn_unused(c(names(formals(printCoefmat)), printing_arguments))
   print_heading(x$call)
   cat("Coefficients of the selected model:\n")
   if (any(is.finite(x$coefficients[, 1L]))) {

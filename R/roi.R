@@ -60,6 +60,7 @@ solution_by_roi <- function(x, type = "primal", force = FALSE, ...) {
 }
 
 solution_of_fit <- function(x, type = "primal", force = FALSE, ...) {
+  warn_unused()
   code <- as.integer(x$search$status != "optimal")
   primal <- c(x$coefficients, setNames(acoef(x), paste0("z_", names(acoef(x))))[x$assign > 0L])
   switch(check_choice(type, "type", c("primal", "objval", "status", "status_code", "msg")),

@@ -213,5 +213,6 @@ announce <- function(fit) {
   if (length(fit$barred) > 0L) inform("note", describe_barred(fit))
   if (identical(fit[["theta"]], Inf)) inform("note", describe_theta(fit))
   announce_separation(fit)
+  announce_clamping(fit)
   fit
 }

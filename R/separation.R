@@ -48,6 +48,7 @@ check_separation <- function(formula, family = binomial(), data, weights, subset
 
 #' @export
 print.hglm_separation <- function(x, ...) {
+  warn_unused()
   if (x$separated) {
     cat("The data have ", x$status, " separation, of ", counted(length(x$rows), "row"), ".\n", sep = "")
     cat("These coefficients diverge:\n")

@@ -222,6 +222,7 @@ coefficient_spread <- function(stability) {
 
 #' @export
 print.hglm_stability <- function(x, digits = 3L, ...) {
+  warn_unused()
   cat(
     "Selection repeated on ",
     counted(nrow(x$resamples), c(bootstrap = "bootstrap sample", subsample = "subsample")[[x$method]]),

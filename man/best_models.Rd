@@ -30,12 +30,18 @@ once, and none has a column held at zero unless a constraint requires it.
 }
 \details{
 A model's weight is \code{exp(-delta / 2)}, scaled so that the models \emph{found} sum to 1. So choose
-\code{delta} large enough for the rest not to matter. \code{predict(fit, average = TRUE)} averages by
-these weights.
+\code{delta} large enough for the rest not to matter. \code{term_weights()} warns, with the class
+\code{hglmfss_partial_weights}, unless the models found are proven to hold more than half of the weight
+of all models. The proof counts the subsets that are not listed, and gives each the best value that
+the search and its size allow.
+
+\code{predict(hglm_search(fit), average = TRUE)} averages by these weights. A fit from \code{\link[=hglm_fss]{hglm_fss()}} needs
+no \code{hglm_search()}. A result of \code{\link[=hglm_step]{hglm_step()}} does: it is a plain \code{lm} or \code{glm}, whose \code{predict()} is
+R's own and predicts from the best model alone, whatever other arguments it is given.
 }
 \examples{
 fit <- hglm_fss(mpg ~ ., data = mtcars, delta = 2)
 best_models(fit)
-term_weights(fit)
 nth_model(fit, 2)
+term_weights(update(fit, delta = 12))
 }

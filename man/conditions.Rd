@@ -11,11 +11,14 @@ apart. Each also has the class \code{hglmfss_error}, \code{hglmfss_warning} or \
 \tabular{lll}{
    Class \tab Raised as \tab Cause \cr
    \code{hglmfss_input} \tab error, warning \tab Data or an argument that cannot be used, or looks misread. \cr
+   \code{hglmfss_unused} \tab warning \tab A method has no use for an argument. It is an \code{hglmfss_input} too. \cr
    \code{hglmfss_infeasible} \tab error \tab No model satisfies the constraints. \cr
    \code{hglmfss_separation} \tab all three \tab See \code{\link[=check_separation]{check_separation()}}. \cr
    \code{hglmfss_not_optimal} \tab warning, error \tab The search ended before its proof did. \cr
    \code{hglmfss_no_model} \tab error \tab It ended before any feasible model was found. \cr
    \code{hglmfss_truncated} \tab warning \tab More models lie within \code{delta} than \code{n_best} allows. \cr
+   \code{hglmfss_partial_weights} \tab warning \tab The models of \code{\link[=term_weights]{term_weights()}} may hold half of the weight or less. \cr
+   \code{hglmfss_clamped} \tab warning \tab R's link clamps the mean of a row, so \code{glm()} has another likelihood. \cr
    \code{hglmfss_big_m} \tab warning \tab A numeric \code{big_m} binds. \cr
    \code{hglmfss_unsupported} \tab error \tab The fit or the solver has no such form. \cr
    \code{hglmfss_state} \tab error, warning \tab A stored search is damaged, too new, or cannot be written. \cr

@@ -26,7 +26,8 @@ hglm_inference(fit, level = 0.95, sigma = NULL, control = hglm_control())
 \item{level}{A number between 0 and 1: the confidence level.}
 
 \item{sigma}{For a linear model, a number: the standard deviation of an error of weight 1. The default
-is the estimate from the model with every candidate, or the root of a \code{scale} given to \code{hglm_step()}.}
+is the estimate from the model with every candidate, or the root of a \code{scale} given to \code{hglm_step()},
+or of the family's fixed \code{dispersion}.}
 
 \item{control}{A list from \code{\link[=hglm_control]{hglm_control()}}, for its \code{threads}, \code{time_limit} and \code{progress}. Each
 coefficient needs a search. One that is not finished in time gives \code{NA}, with a warning.}
@@ -38,8 +39,9 @@ A data frame of class \code{hglm_inference}, with a row for each coefficient: it
 \code{truncation} has, for each coefficient, the intervals in which its estimate would have selected this
 model, all else being as it is. A rival whose criterion ties with it, to 2.5e-7, must win by that much.
 
-\code{confint(fit, method = "selective")} gives the same limits. A result of \code{hglm_step()} is an ordinary
-model, whose \code{confint()} ignores \code{method}, so give it \code{hglm_search()} of that result.
+\code{confint(fit, method = "selective")} gives the same limits, and \code{tidy(fit, method = "selective")} the
+p-values too. A result of \code{hglm_step()} is an ordinary model, whose \code{confint()} and \code{tidy()} ignore
+\code{method}, so give them \code{hglm_search()} of that result. broom's \code{tidy()} of the table takes \code{exponentiate}.
 }
 \description{
 The usual intervals assume that the model was fixed in advance. These allow for its having been

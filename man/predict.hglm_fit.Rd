@@ -27,7 +27,8 @@ only the variables of the selected terms and the offsets.}
 \item{dispersion}{\code{NULL}, or a number to use in place of the fit's dispersion.}
 
 \item{average}{A logical: average the predictions of all of \code{\link[=best_models]{best_models()}} by their weights,
-on the scale of \code{type}.}
+on the scale of \code{type}. \code{newdata} then needs the variables of them all. For a result of
+\code{\link[=hglm_step]{hglm_step()}}, call this on its \code{\link[=hglm_search]{hglm_search()}}.}
 
 \item{...}{\code{na.action} is applied to \code{newdata}, and \code{terms} is for \code{type = "terms"}, as in
 \code{\link[=predict.glm]{predict.glm()}}. Like it, this takes other arguments and does not use them. One that may have

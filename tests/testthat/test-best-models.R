@@ -72,3 +72,40 @@ test_that("a long list, which local search does not find alone, is that of leaps
     )
   }
 })
+
+test_that("the proven share of the weight is never above the true one", {
+  for (seed in 1:12) {
+    set.seed(seed)
+    family <- list(gaussian(), binomial(), poisson())[[seed %% 3L + 1L]]
+    data <- correlated_data(family, 7L, effect = 0.4)
+    data$f <- gl(3L, 1L, nrow(data))
+    if (seed %% 4L == 0L) data$copy <- data[[2L]] - data[[3L]]
+    constraints <- if (seed %% 5L == 0L) k_max(3)
+    ic <- list("AIC", "BIC", "EBIC", "AICc")[[seed %/% 3L %% 4L + 1L]]
+    all <- hglm_fss(y ~ ., family, data, constraints = constraints, ic = ic, n_best = 1000)
+    expect_identical(listed_share(all), 1)
+    limited <- hglm_control(node_limit = 3)
+    for (change in list(list(n_best = 1), list(n_best = 20), list(delta = 6), list(n_best = 20, control = limited))) {
+      fit <- quietly(do.call(update, c(list(all), change)))
+      true <- sum(exp(-(best_models(fit)$ic - best_models(all)$ic[[1L]]) / 2)) * best_models(all)$weight[[1L]]
+      expect_lte(listed_share(fit), true + 1e-9)
+    }
+  }
+})
+
+test_that("term_weights() warns unless its models are proven to hold most of the weight", {
+  one <- hglm_fss(mpg ~ ., data = mtcars)
+  expect_warning(weights <- term_weights(one), "the 1 model kept", class = "hglmfss_partial_weights")
+  expect_equal(unname(weights), rep(1:0, c(3L, 7L)))
+  expect_silent(term_weights(update(one, n_best = 1024)))
+  expect_silent(term_weights(update(one, delta = 10)))
+  expect_silent(term_weights(hglm_fss(mpg ~ wt + hp, data = mtcars, n_best = 4)))
+  # Counting alone cannot show this: there are a million subsets, but the large ones cost too much.
+  set.seed(1)
+  noise <- data.frame(y = rnorm(500L), matrix(rnorm(1e4), 500L))
+  expect_silent(term_weights(hglm_fss(y ~ ., data = noise, ic = 15, delta = 20)))
+  withr::local_pdf(NULL)
+  expect_silent(plot(one, "models"))
+  new <- data.frame(wt = 3, qsec = 18, am = 1)
+  expect_input_error(predict(update(one, n_best = 2), new, average = TRUE), "the average of the best models needs")
+})

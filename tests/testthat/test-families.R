@@ -104,3 +104,11 @@ test_that("hglm_step() keeps a model that needed starting values", {
   expect_equal(AIC(best), hglm_search(best)$search$objective)
   expect_output(print(hglm_search(quietly(hglm_step(started, scale = 1)))), "-2 log L . 2 df: ")
 })
+
+test_that("mgcv's own families are refused with their cure", {
+  skip_if_not_installed("mgcv")
+  for (family in list(mgcv::tw(), mgcv::Tweedie(1.5))) {
+    expect_input_error(hglm_fss(mpg ~ wt, family, mtcars), "of mgcv is not supported.*statmod::tweedie\\(1.5")
+  }
+  expect_input_error(hglm_fss(carb ~ wt, mgcv::nb(), mtcars), "of mgcv is not supported.*\"negbin\"")
+})

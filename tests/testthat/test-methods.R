@@ -11,10 +11,9 @@ test_that("the fit has the class and the coefficients that are promised", {
 })
 
 test_that("every method of glm and lm gives the refitted glm's numbers", {
-  generics <- unique(c(attr(methods(class = "glm"), "info")$generic, attr(methods(class = "lm"), "info")$generic))
-  generics <- intersect(generics, c(ls("package:stats"), ls(baseenv())))
-  # Only nlme, which other tests load, has a qqnorm() for them.
-  generics <- setdiff(generics, "qqnorm")
+  # Packages that other tests load add methods of their own.
+  registered <- getNamespaceInfo("stats", "S3methods")
+  generics <- unique(unlist(registered[registered[, 2L] %in% c("glm", "lm"), 1L]))
   expect_gt(length(generics), 30L)
   # These return the search's own frame or print, or are tested below.
   for (generic in setdiff(generics, c("model.frame", "print", "plot", "summary", "add1", "profile", "simulate"))) {
@@ -230,4 +229,55 @@ test_that("summary() gives the correlations on request", {
   fit <- hglm_fss(mpg ~ ., data = mtcars)
   expect_equal(summary(fit, correlation = TRUE)$correlation, summary(as_glm(fit), correlation = TRUE)$correlation)
   expect_output(print(summary(fit, correlation = TRUE)), "Correlation of the coefficients")
+})
+
+test_that("the methods are the glm's in every family, also with a dispersion that the family fixes", {
+  skip_if_not_installed("statmod")
+  fixed <- function(family, dispersion) `$<-`(family, "dispersion", dispersion)
+  families <- list(
+    gaussian(), poisson(), poisson("sqrt"), quasipoisson(), Gamma(), Gamma("log"), inverse.gaussian(),
+    MASS::negative.binomial(5), "negbin", statmod::tweedie(1.5, 0), binomial(), binomial("probit"),
+    binomial("cloglog"), quasibinomial(), fixed(Gamma("log"), 1), fixed(gaussian(), 400), fixed(poisson(), 2),
+    fixed(quasipoisson(), 3), fixed(MASS::negative.binomial(5), 1)
+  )
+  uses <- list(
+    sigma, vcov, logLik, AIC, BIC, extractAIC, nobs, df.residual, residuals, rstandard, cooks.distance, confint,
+    function(model) attr(logLik(model), "df"), function(model) summary(model)[c("coefficients", "dispersion")],
+    function(model) predict(model, type = "response", se.fit = TRUE), function(model) residuals(model, "pearson"),
+    function(model) anova(model, test = "Chisq"), function(model) drop1(model)$Deviance
+  )
+  for (family in families) {
+    is_negbin <- identical(family, "negbin")
+    data <- na.omit(airquality)
+    if (!is_negbin && endsWith(family$family, "binomial")) data$Ozone <- as.double(data$Ozone > 25)
+    ic <- if (!is_negbin && startsWith(family$family, "quasi")) "QAIC" else "AIC"
+    fit <- hglm_fss(Ozone ~ Day + Wind + Temp, family, data, constraints = k_max(2), ic = ic)
+    reference <- if (is_negbin) {
+      MASS::glm.nb(formula(fit), data)
+    } else {
+      glm(formula(fit), family, data, etastart = fit$linear.predictors)
+    }
+    for (use in uses) {
+      label <- paste(fit$family$family, fit$family$link, deparse1(use))
+      # glm() cannot profile every link.
+      right <- tryCatch(quietly(use(reference)), error = function(error) NULL)
+      if (!is.null(right)) expect_equal(quietly(use(fit)), right, tolerance = 1e-3, ignore_attr = TRUE, label = label)
+    }
+  }
+})
+
+test_that("a saved fit finds its methods in a process that has not loaded the package", {
+  skip_if_not_installed("callr")
+  # A formula made in the test's environment would lead to the namespace by itself.
+  fits <- evalq(list(
+    hglmfss::hglm_fss(mpg ~ ., data = mtcars),
+    hglmfss::hglm(mpg ~ wt + drat, data = mtcars, constraints = hglmfss::group_equal(c("wt", "drat")))
+  ), globalenv())
+  use <- function(fit) list(predict(fit, datasets::mtcars, se.fit = TRUE), vcov(fit), formula(fit)[[3L]])
+  environment(use) <- globalenv()
+  for (fit in fits) {
+    path <- withr::local_tempfile()
+    saveRDS(fit, path)
+    expect_equal(callr::r(function(path, use) use(readRDS(path)), list(path, use)), use(fit))
+  }
 })
