@@ -85,7 +85,7 @@ printing_arguments <- setdiff(c(names(formals(print.default)), names(formals(pri
 warn_unused <- function(used = NULL, frame = parent.frame()) {
   names <- dot_names(frame)
   if (length(names) > 0L) {
-    is_used <- !is.na(pmatch(names, c(used, harmless_arguments), duplicates.ok = TRUE))
+    is_used <- names %in% used | !is.na(pmatch(names, c(used, harmless_arguments), duplicates.ok = TRUE))
     warn_of_dots(which(!is_used), frame)
   }
 }

@@ -1,6 +1,6 @@
 # Methods for the generics of optional packages, registered when those are loaded.
 
-# nolint start: object_name_linter. The generics are not imported, so lintr cannot see them.
+# nolint start: object_name_linter, object_length_linter. The generics are not imported, so lintr cannot see them.
 
 # sandwich lines the scores up with the data, so a row of weight 0 needs one. It also changes the
 # class of `na.action` to say whether omitted rows do.
@@ -65,25 +65,6 @@ S.hglm_fit <- function(object, ...) car::S(glm_for_method(object), ...)
 
 #' @exportS3Method effects::Effect
 Effect.hglm_fit <- function(focal.predictors, mod, ...) effects::Effect(focal.predictors, glm_for_method(mod), ...)
-
-# insight would read the data anew, and keep the rows that only a candidate lacks.
-#' @exportS3Method insight::get_data
-get_data.hglm_fit <- function(x, ...) {
-  warn_not_passed(NULL)
-  if (has_glm(x)) insight::get_data(as_glm(x), ...) else selected_frame(x)
-}
-
-#' @exportS3Method insight::get_predicted
-get_predicted.hglm_fit <- function(x, ...) insight::get_predicted(glm_for_method(x), ...)
-
-#' @exportS3Method parameters::ci
-ci.hglm_fit <- function(x, ...) parameters::ci(glm_for_method(x), ...)
-
-#' @exportS3Method parameters::model_parameters
-model_parameters.hglm_fit <- function(model, ...) parameters::model_parameters(glm_for_method(model), ...)
-
-#' @exportS3Method parameters::p_value
-p_value.hglm_fit <- function(model, ...) parameters::p_value(glm_for_method(model), ...)
 
 # marginaleffects chooses the scale of its limits by a model's first class.
 #' @exportS3Method marginaleffects::sanitize_model_specific

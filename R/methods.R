@@ -15,13 +15,30 @@
 #'
 #' `step()` and `MASS::stepAIC()` go on from the selected model, and return a `glm` if they move.
 #'
+#' A method warns of an argument that it has no use for, with the class `hglmfss_unused`. A result of
+#' [hglm_step()] is a plain model with R's own methods, which ignore `method = "selective"` and
+#' `average` in silence. Give those to the methods of its [hglm_search()].
+#'
+#' broom's `tidy()` takes the `method` of `confint()`. With `"selective"`, its limits and p-values allow
+#' for the selection. The standard errors and their statistics stay the usual ones.
+#'
+#' A fit that is read from a file loads hglmfss, so it has these methods in any R process.
+#'
+#' @section Far rows:
+#' R's links keep a mean about 2e-16 from the end of its range, which caps the deviance of a row that
+#' is fitted very badly. The search, `deviance()` and `residuals()` use the true likelihood. If `glm()`
+#' would differ on the selected model, the search warns with the class `hglmfss_clamped`, and
+#' `confint()` gives Wald intervals.
+#'
 #' @section Other packages:
 #' These give the numbers of the selected model's `glm`:
 #' * The other methods of `glm` and `lm`, such as `anova()`, `drop1()` and `hatvalues()`.
 #' * The covariances of sandwich, and the tests of lmtest. Rows of weight 0 count as absent.
 #' * emmeans, effects, `multcomp::glht()`, and broom's `tidy()`, `glance()` and `augment()`.
 #' * car's tests, `Confint()`, `deltaMethod()`, `Boot()` and its plots, other than `mmps()`.
-#' * The parameters, intervals, predictions and measures of fit of insight, parameters and performance.
+#' * The parameters, intervals, predictions and measures of fit of insight, parameters and performance,
+#'   `standardize_parameters()`, `bootstrap_model()`, and effectsize's `eta_squared()`.
+#' * The predictions, comparisons and slopes of marginaleffects, and `MuMIn::r.squaredGLMM()`.
 #' * `MASS::dose.p()`, `MuMIn::coefTable()`, `survey::regTermTest()`, `lm.influence()` and
 #'   `boot::glm.diag()`. These are not generic. To their packages, and to car, lmtest, multcomp,
 #'   insight, parameters and performance, `coef()` and `model.frame()` show the selected model alone.
@@ -36,8 +53,9 @@
 #'   such as `cbind(coef(fit), sqrt(diag(vcov(fit))))` or `data.frame(coef(fit), confint(fit))`. It
 #'   can pair the wrong rows without an error. `coef(fit, complete = FALSE)` also serves.
 #' * Functions that refit the call, which is a new search: `boot::cv.glm()`, `MuMIn::dredge()`,
-#'   `performance::performance_accuracy()`, and `bootstrap_model()` and `standardize_parameters()` of
-#'   parameters.
+#'   and `performance_accuracy()` and `performance_cv()` of performance.
+#' * `MuMIn::r.squaredLR()`. It fits its null model to the rows that only a candidate lacks too, and
+#'   then gives too large a value without an error.
 #' * `car::mmps()`, the S4 methods of arm, `parameters::degrees_of_freedom()`, and
 #'   `anova(glm, fit, test = "Rao")` with the `glm` first.
 #'
@@ -63,8 +81,8 @@
 #' @param parm The names or positions of selected coefficients. The default is all of them.
 #' @param level A number: the confidence level.
 #' @param method A string. `"profile"` is what a `glm` gives. `"wald"` is the default only for a fit
-#'   with ties, binding constraints or separation, which has no profile. `"selective"` allows for the
-#'   selection, and takes the `sigma` and `control` of [hglm_inference()].
+#'   with ties, binding constraints, separation or a far row, which has no profile. `"selective"` allows
+#'   for the selection, and takes the `sigma` and `control` of [hglm_inference()].
 #' @param formula. A formula such as `. ~ . - x`.
 #' @param evaluate A logical: `FALSE` returns the call. It carries its own copy of whatever the
 #'   workspace would now get wrong.
@@ -266,15 +284,21 @@ model.matrix.hglm_fit <- function(object, ...) {
 
 #' @export
 terms.hglm_fit <- function(x, ...) {
-  warn_unused("data")
+  # aov() asks for a special, by position.
+  warn_unused(c("data", ""))
   check_direct_prediction(x, parent.frame())
   attr(selected_frame(x), "terms")
 }
 
 #' @export
 model.frame.hglm_fit <- function(formula, ...) {
-  warn_unused(c("data", "na.action", "subset"))
-  if (...length() == 0L && pairs_by_position(parent.frame())) selected_frame(formula) else NextMethod()
+  warn_unused(c("data", "na.action", "subset", "drop.unused.levels"))
+  # lm() and aov() ask in this way when a model stands for their formula, and formula() is the selected one.
+  is_for_formula <- identical(...names(), "drop.unused.levels")
+  if (is_for_formula || ...length() == 0L && pairs_by_position(parent.frame())) {
+    return(selected_frame(formula))
+  }
+  NextMethod()
 }
 
 #' @export

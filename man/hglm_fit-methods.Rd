@@ -40,8 +40,8 @@ the estimated ones. With the same value, \code{coef()} and \code{vcov()} match. 
 \item{level}{A number: the confidence level.}
 
 \item{method}{A string. \code{"profile"} is what a \code{glm} gives. \code{"wald"} is the default only for a fit
-with ties, binding constraints or separation, which has no profile. \code{"selective"} allows for the
-selection, and takes the \code{sigma} and \code{control} of \code{\link[=hglm_inference]{hglm_inference()}}.}
+with ties, binding constraints, separation or a far row, which has no profile. \code{"selective"} allows
+for the selection, and takes the \code{sigma} and \code{control} of \code{\link[=hglm_inference]{hglm_inference()}}.}
 
 \item{formula.}{A formula such as \code{. ~ . - x}.}
 
@@ -67,7 +67,24 @@ changed comes from the fit and not from the workspace: the data, weights, family
 So do the rows, even if the variable that cost some is removed, unless you give new \code{data}.
 
 \code{step()} and \code{MASS::stepAIC()} go on from the selected model, and return a \code{glm} if they move.
+
+A method warns of an argument that it has no use for, with the class \code{hglmfss_unused}. A result of
+\code{\link[=hglm_step]{hglm_step()}} is a plain model with R's own methods, which ignore \code{method = "selective"} and
+\code{average} in silence. Give those to the methods of its \code{\link[=hglm_search]{hglm_search()}}.
+
+broom's \code{tidy()} takes the \code{method} of \code{confint()}. With \code{"selective"}, its limits and p-values allow
+for the selection. The standard errors and their statistics stay the usual ones.
+
+A fit that is read from a file loads hglmfss, so it has these methods in any R process.
 }
+\section{Far rows}{
+
+R's links keep a mean about 2e-16 from the end of its range, which caps the deviance of a row that
+is fitted very badly. The search, \code{deviance()} and \code{residuals()} use the true likelihood. If \code{glm()}
+would differ on the selected model, the search warns with the class \code{hglmfss_clamped}, and
+\code{confint()} gives Wald intervals.
+}
+
 \section{Other packages}{
 
 These give the numbers of the selected model's \code{glm}:
@@ -76,7 +93,9 @@ These give the numbers of the selected model's \code{glm}:
 \item The covariances of sandwich, and the tests of lmtest. Rows of weight 0 count as absent.
 \item emmeans, effects, \code{multcomp::glht()}, and broom's \code{tidy()}, \code{glance()} and \code{augment()}.
 \item car's tests, \code{Confint()}, \code{deltaMethod()}, \code{Boot()} and its plots, other than \code{mmps()}.
-\item The parameters, intervals, predictions and measures of fit of insight, parameters and performance.
+\item The parameters, intervals, predictions and measures of fit of insight, parameters and performance,
+\code{standardize_parameters()}, \code{bootstrap_model()}, and effectsize's \code{eta_squared()}.
+\item The predictions, comparisons and slopes of marginaleffects, and \code{MuMIn::r.squaredGLMM()}.
 \item \code{MASS::dose.p()}, \code{MuMIn::coefTable()}, \code{survey::regTermTest()}, \code{lm.influence()} and
 \code{boot::glm.diag()}. These are not generic. To their packages, and to car, lmtest, multcomp,
 insight, parameters and performance, \code{coef()} and \code{model.frame()} show the selected model alone.
@@ -93,8 +112,9 @@ These cannot be set right from here, and need \code{as_glm(fit)}:
 such as \code{cbind(coef(fit), sqrt(diag(vcov(fit))))} or \code{data.frame(coef(fit), confint(fit))}. It
 can pair the wrong rows without an error. \code{coef(fit, complete = FALSE)} also serves.
 \item Functions that refit the call, which is a new search: \code{boot::cv.glm()}, \code{MuMIn::dredge()},
-\code{performance::performance_accuracy()}, and \code{bootstrap_model()} and \code{standardize_parameters()} of
-parameters.
+and \code{performance_accuracy()} and \code{performance_cv()} of performance.
+\item \code{MuMIn::r.squaredLR()}. It fits its null model to the rows that only a candidate lacks too, and
+then gives too large a value without an error.
 \item \code{car::mmps()}, the S4 methods of arm, \code{parameters::degrees_of_freedom()}, and
 \code{anova(glm, fit, test = "Rao")} with the \code{glm} first.
 }

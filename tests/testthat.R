@@ -1,4 +1,5 @@
 library(testthat)
 library(hglmfss)
 
-test_check("hglmfss")
+results <- as.data.frame(test_check("hglmfss"))
+writeLines(sprintf("Skipped: %s: %s", results$file, results$test)[results$skipped])

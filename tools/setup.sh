@@ -28,3 +28,12 @@ install_package() {
   mkdir -p "$library"
   R CMD INSTALL --clean --library="$library" .
 }
+
+# Prints the packages that DESCRIPTION imports or suggests, in lower case after the prefix $1. It leaves
+# out R's own, and those named by the other arguments.
+needed_packages() {
+  Rscript -e 'fields <- read.dcf("DESCRIPTION", c("Imports", "Suggests"))' \
+    -e 'names <- trimws(sub("[(].*", "", unlist(strsplit(fields, ","))))' \
+    -e 'left_out <- c(rownames(installed.packages(.Library, priority = "base")), commandArgs(TRUE)[-1L])' \
+    -e 'writeLines(paste0(commandArgs(TRUE)[[1L]], tolower(setdiff(names, left_out))))' "$@"
+}

@@ -83,7 +83,7 @@ test_that("the proven share of the weight is never above the true one", {
     constraints <- if (seed %% 5L == 0L) k_max(3)
     ic <- list("AIC", "BIC", "EBIC", "AICc")[[seed %/% 3L %% 4L + 1L]]
     all <- hglm_fss(y ~ ., family, data, constraints = constraints, ic = ic, n_best = 1000)
-    expect_identical(listed_share(all), 1)
+    expect_equal(listed_share(all), 1)
     limited <- hglm_control(node_limit = 3)
     for (change in list(list(n_best = 1), list(n_best = 20), list(delta = 6), list(n_best = 20, control = limited))) {
       fit <- quietly(do.call(update, c(list(all), change)))

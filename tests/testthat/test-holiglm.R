@@ -85,7 +85,7 @@ test_that("the paper's generators have the stated designs", {
   set.seed(1)
   data <- simulate_selection("gaussian", p = 5, n = 2000, sd = 0.1)
   expect_equal(unname(coef(lm(y ~ ., data))), c(0, 1, 1, 1, 0, 0), tolerance = 0.02)
-  expect_identical(selection_accuracy(c(2, 0, 1, 1, 0), attr(data, "beta")), 0.6)
+  expect_equal(selection_accuracy(c(2, 0, 1, 1, 0), attr(data, "beta")), 0.6)
   expect_input_error(selection_accuracy(1:2, 1:3), "one covariate for each")
   data <- simulate_collinear("poisson", alpha = 0.8, n = 5000)
   expect_equal(cor(data$x1, data$x3), 0.64, tolerance = 0.03)

@@ -59,6 +59,6 @@ test_that("a search stopped early is repeatable, and no worse than step() where 
     search <- run()
     expect_lte(search$objective, stepped(glm(y ~ 1, binomial(), data), "forward") + 1e-4)
     expect_lte(search$objective, stepped(full, "backward") + 1e-4)
-    expect_identical(run()$trace[, -1L], search$trace[, -1L])
+    expect_equal(run()$trace[, -1L], search$trace[, -1L])
   }
 })

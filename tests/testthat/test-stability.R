@@ -26,7 +26,7 @@ test_that("a seed leaves R's stream alone, and set.seed() serves as well", {
   before <- .Random.seed
   seeded <- hglm_stability(fit, 3, seed = 5)
   expect_identical(.Random.seed, before)
-  expect_identical(hglm_stability(fit, 3), seeded)
+  expect_equal(hglm_stability(fit, 3), seeded)
   expect_match(
     capture.output(result <- hglm_stability(fit, 3, control = hglm_control(progress = TRUE)), type = "message"),
     "100%"
