@@ -8,7 +8,8 @@
 #' `delta` large enough for the rest not to matter. `term_weights()` warns, with the class
 #' `hglmfss_partial_weights`, unless the models found are proven to hold more than half of the weight
 #' of all models. The proof counts the subsets that are not listed, and gives each the best value that
-#' the search and its size allow.
+#' the search and its size allow. If that does not settle it, a longer list is searched for, in about
+#' the time of the first search or a second.
 #'
 #' `predict(hglm_search(fit), average = TRUE)` averages by these weights. A fit from [hglm_fss()] needs
 #' no `hglm_search()`. A result of [hglm_step()] does: it is a plain `lm` or `glm`, whose `predict()` is

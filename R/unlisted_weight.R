@@ -23,19 +23,40 @@ floors_by_count <- function(fit, counts) {
   ifelse(counts > spec$max_columns, Inf, best_fit + least_penalty[pmax(counts + spec$intercept - saved, 0) + 1L])
 }
 
-# The share of all the weight that the listed models are proven to hold. It stops at `enough`.
-listed_share <- function(fit, enough = 1) {
+# The summed weight of `values`, where a model with the criterion `best` has 1.
+weight_of <- function(values, best) sum(exp((best - values) / 2))
+
+# At least the weight of all models. With `is_by_size` it is tighter, and costs a fit.
+whole_weight <- function(fit, best, is_by_size = TRUE) {
   models <- kept_models(fit)
-  is_in <- unique(by_label(fit, models$selected), MARGIN = 2L)
-  counts <- 0:nrow(is_in)
-  unlisted <- pmax(choose(nrow(is_in), counts) - tabulate(colSums(is_in) + 1L, length(counts)), 0)
-  log_unlisted <- ifelse(is.finite(unlisted), log(unlisted), lchoose(nrow(is_in), counts))
-  share <- function(floors) {
-    held <- sum(exp((models$value[[1L]] - models$value) / 2))
-    held / (held + sum(exp(log_unlisted + (models$value[[1L]] - floors) / 2)[unlisted > 0]))
-  }
-  floor <- unlisted_floor(fit)
-  if (share(floor) > enough) share(floor) else share(pmax(floor, floors_by_count(fit, counts)))
+  is_in <- by_label(fit, models$selected)
+  terms <- nrow(is_in)
+  counts <- 0:terms
+  listed <- colSums(is_in)[!duplicated(apply(is_in, 2L, which, simplify = FALSE))]
+  unlisted <- choose(terms, counts) - tabulate(listed + 1L, terms + 1L)
+  floors <- pmax(unlisted_floor(fit), if (is_by_size) floors_by_count(fit, counts) else -Inf)
+  log_unlisted <- ifelse(is.finite(unlisted), log(unlisted), lchoose(terms, counts))
+  weight_of(c(models$value, (floors - 2 * log_unlisted)[unlisted > 0]), best)
+}
+
+# The same search for a longer list, given about the time that the first took. NULL if it fails.
+longer_list <- function(fit) {
+  problem <- problem_of(fit)
+  problem$settings[c("n_best", "delta")] <- list(min(max(256, 4 * length(fit$models$value)), 10000), Inf)
+  control <- hglm_control(fit$control$threads, time_limit = max(1, fit$search$seconds), progress = FALSE)
+  tryCatch(suppressMessages(suppressWarnings(solve_problem(problem, control, now()))), hglmfss_error = function(e) NULL)
+}
+
+# The share of all the weight that the listed models are proven to hold. It works no harder once that
+# is above `enough`.
+listed_share <- function(fit, enough = 1) {
+  values <- kept_models(fit)$value
+  best <- values[[1L]]
+  held <- weight_of(values, best)
+  share <- held / whole_weight(fit, best, is_by_size = FALSE)
+  if (share <= enough) share <- held / whole_weight(fit, best)
+  longer <- if (share <= enough && fit$search$status == "optimal") longer_list(fit)
+  max(share, if (!is.null(longer)) held / whole_weight(longer, best))
 }
 
 announce_unlisted_weight <- function(fit) {

@@ -33,7 +33,8 @@ A model's weight is \code{exp(-delta / 2)}, scaled so that the models \emph{foun
 \code{delta} large enough for the rest not to matter. \code{term_weights()} warns, with the class
 \code{hglmfss_partial_weights}, unless the models found are proven to hold more than half of the weight
 of all models. The proof counts the subsets that are not listed, and gives each the best value that
-the search and its size allow.
+the search and its size allow. If that does not settle it, a longer list is searched for, in about
+the time of the first search or a second.
 
 \code{predict(hglm_search(fit), average = TRUE)} averages by these weights. A fit from \code{\link[=hglm_fss]{hglm_fss()}} needs
 no \code{hglm_search()}. A result of \code{\link[=hglm_step]{hglm_step()}} does: it is a plain \code{lm} or \code{glm}, whose \code{predict()} is

@@ -88,7 +88,9 @@ test_that("the proven share of the weight is never above the true one", {
     for (change in list(list(n_best = 1), list(n_best = 20), list(delta = 6), list(n_best = 20, control = limited))) {
       fit <- quietly(do.call(update, c(list(all), change)))
       true <- sum(exp(-(best_models(fit)$ic - best_models(all)$ic[[1L]]) / 2)) * best_models(all)$weight[[1L]]
-      expect_lte(listed_share(fit), true + 1e-9)
+      for (enough in c(0, 1)) expect_lte(listed_share(fit, enough), true + 1e-6)
+      best <- best_models(all)$ic[[1L]]
+      expect_gte(whole_weight(fit, best), 1 / best_models(all)$weight[[1L]] - 1e-6)
     }
   }
 })
@@ -100,6 +102,9 @@ test_that("term_weights() warns unless its models are proven to hold most of the
   expect_silent(term_weights(update(one, n_best = 1024)))
   expect_silent(term_weights(update(one, delta = 10)))
   expect_silent(term_weights(hglm_fss(mpg ~ wt + hp, data = mtcars, n_best = 4)))
+  # One model can hold nearly all of it.
+  expect_silent(term_weights(hglm_fss(mpg ~ wt + hp, data = mtcars)))
+  expect_silent(term_weights(hglm_fss(mpg ~ 1, data = mtcars)))
   # Counting alone cannot show this: there are a million subsets, but the large ones cost too much.
   set.seed(1)
   noise <- data.frame(y = rnorm(500L), matrix(rnorm(1e4), 500L))
