@@ -58,16 +58,10 @@ fn coefficient_ranges(spec: Robj, settings: Robj) -> Robj {
         let mut everything = solver.known.root.clone();
         everything.choices.fill(crate::model::Choice::Free);
         let coefficients = Functional::of_coefficients(&problem.design, problem.width);
-        Ok((
-            level * problem.design.loss_scale,
-            level_set_intervals(
-                solver.evaluator(),
-                &everything,
-                &solver.knots(None, level)?,
-                level,
-                &coefficients,
-            )?,
-        ))
+        let knots = solver.knots(None, level)?;
+        let ranges =
+            level_set_intervals(solver.evaluator(), &everything, &knots, level, &coefficients)?;
+        Ok((level * problem.design.loss_scale, ranges))
     });
     found.map_or_else(failed, |(deviance, ranges)| {
         let (lower, upper): (Vec<f64>, Vec<f64>) = ranges.into_iter().unzip();

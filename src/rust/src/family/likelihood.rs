@@ -1,9 +1,10 @@
 //! A family with its data, and the pass over the rows that most families share.
 
 use super::jet::Jet;
-use super::{Family, Flow};
+use super::{Family, Masses, Predictors};
 use crate::conic::{Affine, Program};
-use crate::kernels::{larger, sum, vectorised, PADDING};
+use crate::kernels::{axpy, larger, sum, vectorised, PADDING};
+use crate::linalg::Columns;
 use crate::tolerance::DOMAIN_EDGE;
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -15,8 +16,7 @@ use std::sync::Arc;
 /// `KL(m, n) = m log(m / n) - m + n`. For the logit that is exact, with both scales 1, and
 /// `below` and `above` are the fitted successes and failures.
 ///
-/// With a `flow`, all but the residuals are over its splits, and `c` is what a split sends left in
-/// place of right. That changes the mass of the splits below it, and so their `below` and `above`.
+/// With `predictors`, all but the residuals are over those.
 #[derive(Clone, Debug, Default)]
 pub struct RowState {
     /// Minus half the first derivative of the deviance.
@@ -25,28 +25,33 @@ pub struct RowState {
     pub weight: Vec<f64>,
     pub below: Vec<f64>,
     pub above: Vec<f64>,
-    pub flow: Option<Box<Flow>>,
+    pub predictors: Option<Arc<dyn Predictors>>,
     /// Empty if they are all 1.
     scales: [Vec<f64>; 2],
     losses: Vec<f64>,
 }
 
 impl RowState {
-    /// The mass of each split after the changes `weight * moved`. It is empty if there is no flow.
+    pub fn masses(&self) -> Option<&dyn Masses> {
+        self.predictors.as_ref()?.masses()
+    }
+
+    /// The masses after the changes `weight * moved`, if there are any.
     pub fn masses_after(&self, weight: &[f64], moved: &[f64]) -> Vec<f64> {
-        let Some(flow) = &self.flow else { return Vec::new() };
-        let [_, mut masses] = flow.gains(|at| weight[at] * moved[at]);
-        masses.iter_mut().zip(&flow.mass).for_each(|(own, mass)| *own += mass);
+        let Some(own) = self.masses() else { return Vec::new() };
+        let mut masses = own.gains(weight, moved);
+        axpy(&mut masses, 1.0, own.parts().0);
         masses
     }
 
     /// `below` and `above` under those `masses`. One that is negative is within the leeway above it.
     pub fn rooms(&self, masses: &[f64]) -> [Cow<'_, [f64]>; 2] {
         let rooms = [&self.below, &self.above];
-        let Some(flow) = &self.flow else { return rooms.map(|own| Cow::Borrowed(&own[..])) };
+        let Some((old, shares)) = self.masses().map(Masses::parts) else {
+            return rooms.map(|own| Cow::Borrowed(&own[..]));
+        };
         [0, 1].map(|side| {
-            let parts =
-                rooms[side].iter().zip(&flow.shares[side]).zip(masses.iter().zip(&flow.mass));
+            let parts = rooms[side].iter().zip(&shares[side]).zip(masses.iter().zip(old));
             let room = |((room, share), (&new, old)): ((&f64, &f64), (&f64, &f64))| {
                 larger(room - share * old, f64::MIN_POSITIVE) + share * larger(new, 0.0)
             };
@@ -143,6 +148,12 @@ impl Likelihood {
         self.y.iter_mut().for_each(|y| *y /= unit);
         self.offset.iter_mut().for_each(|offset| *offset /= self.predictor_scale);
         unit
+    }
+
+    pub fn predictor(&self, data: &Columns, point: &[f64]) -> Vec<f64> {
+        let mut eta = data.times(point);
+        axpy(&mut eta, 1.0, &self.offset);
+        eta
     }
 
     /// Fills `state` and returns the loss.

@@ -11,13 +11,15 @@ mod jet;
 mod likelihood;
 mod negative_binomial;
 mod poisson;
+mod predictors;
 mod shape;
 #[cfg(test)]
 mod tests;
 mod tweedie;
 
-pub use cox::{Flow, RiskSets, Splits, Times};
+pub use cox::Times;
 pub use likelihood::{ConicForm, Likelihood, Observation, RowState};
+pub use predictors::{Masses, Order, Predictors};
 pub use shape::{Knot, Shape};
 
 use crate::conic::Affine;
@@ -65,14 +67,21 @@ pub trait Family: Debug + Send + Sync {
         false
     }
 
-    /// Those of a partial likelihood, whose [`RowState`] has a [`Flow`]. It has no intercept, and
-    /// takes no constraint on the coefficients.
-    fn risk_sets(&self) -> Option<&RiskSets> {
+    /// Whether each row has its own loss. If not, a [`RowState`] has [`Predictors`], the columns are
+    /// dense, and the coefficients take no constraint.
+    fn is_by_row(&self) -> bool {
+        true
+    }
+
+    /// Each row's group, if the loss sees only differences within those, and so has no intercept.
+    fn groups(&self) -> Option<Vec<Option<usize>>> {
         None
     }
 
     /// A predictor that fits the row well, from which a fit can start.
-    fn start(&self, row: Observation) -> f64;
+    fn start(&self, _row: Observation) -> f64 {
+        0.0
+    }
 
     /// The predictors between which the row's loss does not explode.
     fn calm_range(&self, _row: Observation) -> (f64, f64) {

@@ -5,7 +5,7 @@ use super::jet::{at_least, at_most, choose};
 use super::poisson::{self, checked_count};
 use super::{Check, ConicForm, Family, Knot, Likelihood, Observation, RowState, Shape};
 use crate::conic::Affine;
-use crate::kernels::{dot, exp_parts, ln, ln_1p, stirling_error, vectorised};
+use crate::kernels::{dot, exp_parts, ln, ln_1p, stirling_error, sum, vectorised};
 use std::sync::Arc;
 
 /// Within this of 0, `x - log(1 + x)` is taken from its series.
@@ -94,6 +94,7 @@ struct Counts {
     offset: Vec<f64>,
     /// Each positive count once, in order, with its total weight.
     distinct: Vec<(f64, f64)>,
+    scales: [f64; 2],
 }
 
 impl Counts {
@@ -103,7 +104,8 @@ impl Counts {
         rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let merge = |same: &[(f64, f64)]| (same[0].0, same.iter().map(|row| row.1).sum());
         let distinct = rows.chunk_by(|a, b| a.0 == b.0).map(merge).collect();
-        Self { y: y.to_vec(), weights: weights.to_vec(), offset: offset.to_vec(), distinct }
+        let scales = [sum(weights), dot(y, weights) / sum(weights)];
+        Self { y: y.to_vec(), weights: weights.to_vec(), offset: offset.to_vec(), distinct, scales }
     }
 }
 
@@ -161,11 +163,14 @@ impl Shape for Counts {
         let ceiling = 4.0 * largest + 2.0 * level / lightest;
         let spread = ((ceiling - largest) / (theta + largest)).ln_1p();
         let deviance = 2.0 * ((largest + theta) * spread + largest * (largest / ceiling).ln());
-        choose(lightest * deviance > level, dot(&self.y, &self.weights) / (theta + ceiling), 0.0)
+        choose(
+            lightest * deviance > level,
+            self.scales[0] * self.scales[1] / (theta + ceiling),
+            0.0,
+        )
     }
 
     fn scales(&self) -> [f64; 2] {
-        let weight: f64 = self.weights.iter().sum();
-        [weight, dot(&self.y, &self.weights) / weight]
+        self.scales
     }
 }

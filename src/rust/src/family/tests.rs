@@ -26,7 +26,7 @@ fn at(likelihood: &Likelihood, eta: f64) -> (f64, RowState) {
     (0.5 * likelihood.evaluate(&padded, &mut state), state)
 }
 
-fn assert_near(found: f64, expected: f64, tolerance: f64) {
+pub fn assert_near(found: f64, expected: f64, tolerance: f64) {
     assert!(
         (found - expected).abs() <= tolerance * (1.0 + expected.abs()),
         "{found} for {expected}"

@@ -6,7 +6,7 @@
 //! the columns, so they are a point of the dual.
 
 use super::dual::divergence;
-use crate::family::{Flow, Likelihood, RowState};
+use crate::family::{Likelihood, Predictors, RowState};
 use crate::kernels::vectorised;
 use crate::tolerance::{
     GAP_ERROR, LEEWAY, NEGLIGIBLE, ORDINARY, PREDICTOR_RANGE, ROUNDING, WEIGHT_FLOOR,
@@ -30,10 +30,9 @@ impl Certainty<'_> {
         if likelihood.family.is_least_squares() {
             return floored;
         }
-        let flow = state.flow.as_deref();
-        let (eta, count) =
-            flow.map_or((eta, likelihood.rows), |own| (&own.gaps, own.splits.count()));
-        let far_splits = flow.map(|flow| self.far_splits(flow));
+        let map = state.predictors.as_deref();
+        let (eta, count) = map.map_or((eta, likelihood.rows), |own| (own.sizes(), own.count()));
+        let mapped = map.filter(|_| !self.far_rows.is_empty()).map(|own| self.far_predictors(own));
         let fading = |eta: f64| 1.0 + eta * eta * (1.0 / (ORDINARY * ORDINARY));
         let leeway = unit * LEEWAY / count.max(1000) as f64;
         let floor = unit * WEIGHT_FLOOR;
@@ -42,7 +41,7 @@ impl Certainty<'_> {
             let least = floor / fading(eta[i]).min(MOST_FADING).max(leverage * leverage);
             (i, state.weight[i].max(least), state.below[i] + share, state.above[i] + share)
         };
-        let far: Vec<_> = far_splits.as_deref().unwrap_or(self.far_rows).iter().map(far).collect();
+        let far: Vec<_> = mapped.as_deref().unwrap_or(self.far_rows).iter().map(far).collect();
         vectorised(
             #[inline(always)]
             || {
@@ -64,26 +63,18 @@ impl Certainty<'_> {
         floored
     }
 
-    /// What a split sends to a side reaches each row there by its share, and so does its leverage.
-    fn far_splits(&self, flow: &Flow) -> Vec<(usize, f64)> {
-        if self.far_rows.is_empty() {
-            return Vec::new();
-        }
+    fn far_predictors(&self, map: &dyn Predictors) -> Vec<(usize, f64)> {
         let mut leverages = vec![0.0; self.likelihood.rows];
         self.far_rows.iter().for_each(|&(i, leverage)| leverages[i] = leverage);
-        flow.of_means(&leverages, f64::max)
-            .into_iter()
-            .enumerate()
-            .filter(|own| own.1 > 1.0)
-            .collect()
+        map.leverages(&leverages).into_iter().enumerate().filter(|own| own.1 > 1.0).collect()
     }
 
     /// An upper bound on the duality gap of the residuals `residual - weight * moved`, for any
     /// convex loss. A row's residual is monotone in its predictor, so if it has passed the new one
     /// by twice the step, the row's gap is at most the product of the two changes. What it falls
     /// short by is charged for over the whole range of its predictor. That range is an assumption,
-    /// so the gap is infinite if the charge is above what is `tolerated`. Splits have no loss of
-    /// their own, so theirs is their divergence.
+    /// so the gap is infinite if the charge is above what is `tolerated`. Other predictors have no
+    /// loss of their own, so theirs is their divergence.
     pub fn gap(
         &self,
         eta: &[f64],
@@ -92,7 +83,7 @@ impl Certainty<'_> {
         moved: &[f64],
         tolerated: f64,
     ) -> f64 {
-        if state.flow.is_some() {
+        if state.predictors.is_some() {
             return (1.0 + GAP_ERROR) * divergence(state, weight, moved);
         }
         let beyond: Vec<f64> = eta.iter().zip(moved).map(|(eta, step)| eta + 2.0 * step).collect();

@@ -70,7 +70,9 @@ pub(super) fn divergence(rows: &RowState, weight: &[f64], moved: &[f64]) -> f64 
 impl Metric {
     /// The step's change to the linear predictor.
     pub fn moved_rows(&self, data: &Columns, rows: &RowState) -> Cow<'_, [f64]> {
-        rows.flow.as_ref().map_or(Cow::Borrowed(&self.moved), |_| data.times(&self.step).into())
+        rows.predictors
+            .as_ref()
+            .map_or(Cow::Borrowed(&self.moved), |_| data.times(&self.step).into())
     }
 
     pub fn step_curvature(&self) -> f64 {

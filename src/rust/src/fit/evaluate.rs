@@ -86,54 +86,41 @@ impl Evaluator<'_> {
             Some(estimate) => estimate,
             None => {
                 let mut model = Submodel::new(problem, columns, signs, Rank::Tolerant, monitor)?;
-                let knot = self.best_knot(&model, surcharge, effort)?;
+                let (knot, start) = self.best_knot(&model, surcharge, effort)?.unzip();
                 model.likelihood = problem.likelihood(knot);
-                let quick = if is_plain { None } else { self.in_doubles(&model, signs)? };
+                let quick = if is_plain { None } else { self.in_doubles(&model, start, signs)? };
                 Estimate { knot, ..quick.map_or_else(|| self.precisely(&model, signs), Ok)? }
             }
         };
         let size = estimate.basis.len() + surcharge;
         let value = problem.criterion.value(problem.criterion.score(estimate.loss, size));
         let is_local = estimate.knot.is_some() && effort == Effort::Local;
-        Ok(Candidate {
-            selected: selected.to_vec(),
-            signs: signs.to_vec(),
-            estimate,
-            size,
-            value,
-            is_local,
-        })
+        let (selected, signs) = (selected.to_vec(), signs.to_vec());
+        Ok(Candidate { selected, signs, estimate, size, value, is_local })
     }
 
+    /// With the coefficients that were found there.
     fn best_knot(
         &self,
         model: &Submodel,
         surcharge: usize,
         effort: Effort,
-    ) -> Result<Option<Knot>, NoFit> {
+    ) -> Result<Option<(Knot, Vec<f64>)>, NoFit> {
         let Some(shape) = self.problem.shape.as_deref() else { return Ok(None) };
         let start = self.centre.and_then(|centre| centre.knot).map_or(1.0, |knot| knot.theta);
         let profiler = Profiler::new(*self, shape, model.clone());
-        let theta = match effort {
-            Effort::Local => profiler.local_minimum(start)?.0,
-            Effort::Proof { cutoff } => profiler.minimum(
-                start,
-                self.problem.criterion.loss_limit(cutoff, model.rank + surcharge),
-            )?,
+        let ceiling = |cutoff| self.problem.criterion.loss_limit(cutoff, model.rank + surcharge);
+        let (theta, coefficients) = match effort {
+            Effort::Local => profiler.local_minimum(start)?,
+            Effort::Proof { cutoff } => profiler.minimum(start, ceiling(cutoff))?,
         };
-        Ok(Some(shape.exactly(theta)))
+        Ok(Some((shape.exactly(theta), coefficients)))
     }
 
     fn estimate(&self, coefficients: Vec<f64>, basis: Vec<usize>, loss: f64) -> Estimate {
         let reported = self.problem.design.to_data_scale(&coefficients, self.problem.width, true);
-        Estimate {
-            coefficients,
-            reported,
-            basis,
-            loss: loss.max(0.0),
-            unattained: None,
-            knot: None,
-        }
+        let loss = loss.max(0.0);
+        Estimate { coefficients, reported, basis, loss, unattained: None, knot: None }
     }
 
     fn by_least_squares(&self, columns: &[usize]) -> Result<Option<Estimate>, Stopped> {
@@ -151,13 +138,18 @@ impl Evaluator<'_> {
         Ok(is_accurate.then(|| self.estimate(coefficients, basis, loss)))
     }
 
-    fn in_doubles(&self, model: &Submodel, signs: &[Sign]) -> Result<Option<Estimate>, NoFit> {
+    fn in_doubles(
+        &self,
+        model: &Submodel,
+        start: Option<Vec<f64>>,
+        signs: &[Sign],
+    ) -> Result<Option<Estimate>, NoFit> {
         let (problem, design) = (self.problem, &self.problem.design);
         // Whitening magnifies a violation that is too small to see.
         if model.is_whitened() && !model.rows.is_empty() {
             return Ok(None);
         }
-        let Some(fit) = self.fit(model, None, Goal::EXACT)? else { return Ok(None) };
+        let Some(fit) = self.fit(model, start.as_deref(), Goal::EXACT)? else { return Ok(None) };
         if !problem.criterion.is_accurate(fit.loss, fit.loss - fit.bound)
             || model.likelihood.touches_pole(&fit.eta)
         {
@@ -187,8 +179,7 @@ impl Evaluator<'_> {
         }
         // The last step keeps the constraints to more digits than the point that it starts from.
         let mut solution = fit.solution();
-        let mut coefficients = vec![0.0; problem.design.columns()];
-        columns.iter().zip(rounded(&solution)).for_each(|(&j, value)| coefficients[j] = value);
+        let mut coefficients = model.spread(&problem.design, &rounded(&solution));
         problem.rules.snap(signs, &mut coefficients, Wide::FEASIBILITY);
         for (value, &j) in solution.iter_mut().zip(columns) {
             if value.rounded() != coefficients[j] {

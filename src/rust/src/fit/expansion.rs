@@ -26,10 +26,8 @@ impl Expansion {
     ) -> Result<Self, Stopped> {
         let likelihood = problem.likelihood(knot);
         let data = problem.design.x.select(0..coefficients.len());
-        let mut eta = data.times(coefficients);
-        axpy(&mut eta, 1.0, &likelihood.offset);
         let mut state = RowState::default();
-        let loss = likelihood.evaluate(&eta, &mut state);
+        let loss = likelihood.evaluate(&likelihood.predictor(&data, coefficients), &mut state);
         let hessian = Jacobian::new(&data, &state).gram(&state.weight, monitor)?;
         let gradient = data.inner_products(&state.residual);
         Ok(Self::with(loss, &gradient, hessian, coefficients.to_vec(), knot))

@@ -1,7 +1,6 @@
-//! How the predictors that a [`RowState`] describes move with a model's coordinates. For rows that
-//! is the model's own columns, and for splits it is their contrasts.
+//! How the predictors that a [`RowState`] describes move with a model's coordinates.
 
-use crate::family::{Flow, RowState};
+use crate::family::{Predictors, RowState};
 use crate::kernels::PADDING;
 use crate::linalg::{Columns, Matrix};
 use crate::monitor::{Monitor, Stopped};
@@ -9,20 +8,20 @@ use std::cell::OnceCell;
 
 pub struct Jacobian<'a> {
     pub data: &'a Columns<'a>,
-    flow: Option<&'a Flow>,
+    map: Option<&'a dyn Predictors>,
     contrasts: OnceCell<Matrix>,
 }
 
 impl<'a> Jacobian<'a> {
     pub fn new(data: &'a Columns<'a>, state: &'a RowState) -> Self {
-        Self { data, flow: state.flow.as_deref(), contrasts: OnceCell::new() }
+        Self { data, map: state.predictors.as_deref(), contrasts: OnceCell::new() }
     }
 
-    fn contrasts(&self, flow: &Flow, monitor: &Monitor) -> Result<&Matrix, Stopped> {
+    fn contrasts(&self, map: &dyn Predictors, monitor: &Monitor) -> Result<&Matrix, Stopped> {
         if let Some(known) = self.contrasts.get() {
             return Ok(known);
         }
-        let contrasts = flow.contrasts(self.data.all_dense(), monitor)?;
+        let contrasts = map.columns(self.data.all_dense(), monitor)?;
         Ok(self.contrasts.get_or_init(|| contrasts))
     }
 
@@ -31,18 +30,13 @@ impl<'a> Jacobian<'a> {
         monitor: &Monitor,
         work: impl FnOnce(&Columns) -> Result<T, Stopped>,
     ) -> Result<T, Stopped> {
-        match self.flow {
-            Some(flow) => work(&self.contrasts(flow, monitor)?.select(0..self.data.count())),
-            None => work(self.data),
-        }
+        let Some(map) = self.map else { return work(self.data) };
+        work(&self.contrasts(map, monitor)?.select(0..self.data.count()))
     }
 
     /// The moves of the predictors, from those of the rows'.
     pub fn moves(&self, by_row: Vec<f64>) -> Vec<f64> {
-        match self.flow {
-            Some(flow) => flow.contrast(&by_row),
-            None => by_row,
-        }
+        self.map.map(|map| map.moves(&by_row)).unwrap_or(by_row)
     }
 
     pub fn times(&self, coordinates: &[f64]) -> Vec<f64> {
@@ -50,8 +44,8 @@ impl<'a> Jacobian<'a> {
     }
 
     pub fn inner_products(&self, values: &[f64]) -> Vec<f64> {
-        let Some(flow) = self.flow else { return self.data.inner_products(values) };
-        let [mut by_row, _] = flow.gains(|at| values[at]);
+        let Some(map) = self.map else { return self.data.inner_products(values) };
+        let mut by_row = map.to_rows(values);
         by_row.resize(by_row.len().next_multiple_of(PADDING), 0.0);
         self.data.inner_products(&by_row)
     }
@@ -65,15 +59,17 @@ impl<'a> Jacobian<'a> {
         self.with_columns(monitor, |columns| columns.extremes(moves, monitor))
     }
 
-    /// The least that each split's mass can gain by those moves, under `weight`. Rows have none.
+    /// The least that each mass can gain by those moves under `weight`, if there are any.
     pub fn least_gains(
         &self,
         moves: &Matrix,
         weight: &[f64],
         monitor: &Monitor,
     ) -> Result<Vec<f64>, Stopped> {
-        let Some(flow) = self.flow else { return Ok(Vec::new()) };
-        let gains = flow.gains_by_column(self.contrasts(flow, monitor)?, weight, monitor)?;
+        let Some((map, masses)) = self.map.zip(self.map.and_then(Predictors::masses)) else {
+            return Ok(Vec::new());
+        };
+        let gains = masses.all_gains(weight, self.contrasts(map, monitor)?, monitor)?;
         let [least, _] = gains.select(0..gains.columns()).extremes(moves, monitor)?;
         Ok(least)
     }

@@ -9,8 +9,8 @@
 //!
 //! where `B` is a row's divergence, which [`RowState`](crate::family::RowState) bounds. Here `c`
 //! moves along `W X (X'WX)⁻¹`, for any weights `W`, and each `B` is bounded by a parabola over the
-//! range that its row can reach. No array of rows by coefficients is kept. A split's `B` falls with
-//! its mass, so it is given the least mass that it can have.
+//! range that its row can reach. No array of rows by coefficients is kept. Where `B` falls with a
+//! mass, it is given the least mass that it can have.
 
 use super::dual::{divergence, inflation, Metric};
 use super::{Fit, Jacobian};
@@ -25,7 +25,7 @@ const USABLE_ROOM: f64 = 0.999;
 /// A row's parabola touches its divergence within this share of its room.
 const TANGENT_ROOM: f64 = 0.9;
 
-/// A split with less mass than this may lose it all, and is left with its leeway.
+/// A mass below this may all be lost, and leaves only its leeway.
 const FAINT_MASS: f64 = LEEWAY / 1e3;
 
 pub struct Lift<'a> {
@@ -41,7 +41,7 @@ pub struct Lift<'a> {
 pub struct Reach {
     least: Vec<f64>,
     greatest: Vec<f64>,
-    /// Each split's mass after the fit's step, and the least that it gains. Rows have neither.
+    /// Each mass after the fit's step, and the least that it gains, if there are any.
     masses: [Vec<f64>; 2],
     /// How far the coefficients can move.
     length: f64,
@@ -115,9 +115,9 @@ impl Lift<'_> {
                 |at: usize| shares[at] * gains[at] / larger(metric.weight[at], f64::MIN_POSITIVE);
             (0..count).map(|at| moves[at] + sign * added(at)).collect()
         };
-        let widened = rows.flow.as_ref().map(|flow| {
-            [longer(least, &flow.shares[0], 1.0), longer(greatest, &flow.shares[1], -1.0)]
-        });
+        let shares = rows.masses().map(|own| own.parts().1);
+        let widened =
+            shares.map(|own| [longer(least, &own[0], 1.0), longer(greatest, &own[1], -1.0)]);
         let [least, greatest] =
             widened.as_ref().map_or([least, greatest], |own| [&own[0], &own[1]]);
         let [weight, moved, below, above, least, greatest] =
@@ -217,10 +217,8 @@ impl Lift<'_> {
         let away = self.data.times(solved);
         let least: Vec<f64> = away.iter().map(|&away| -larger(away, 0.0)).collect();
         let greatest: Vec<f64> = away.iter().map(|&away| larger(-away, 0.0)).collect();
-        let gains = fit.rows.flow.as_ref().map_or_else(Vec::new, |flow| {
-            let [_, gains] = flow.gains(|at| metric.weight[at] * away[at]);
-            gains.into_iter().map(|gain| -larger(gain, 0.0)).collect()
-        });
+        let gains = fit.rows.masses().map_or_else(Vec::new, |own| own.gains(&metric.weight, &away));
+        let gains = gains.into_iter().map(|gain| -larger(gain, 0.0)).collect();
         let gradient = shrink_for(&self.ratio_test(&least, &greatest, &self.masses(gains)));
         let mut moved = metric.moved.clone();
         axpy(&mut moved, -gradient, &away);

@@ -97,7 +97,7 @@ struct Hessian {
 /// The least size that the rounding of a Hessian goes by. A contrast is rounded as its columns are,
 /// however small it is.
 pub fn least_scale(weight: &[f64], state: &RowState) -> f64 {
-    state.flow.as_ref().map_or(0.0, |_| sum(weight)).max(f64::MIN_POSITIVE)
+    state.predictors.as_ref().map_or(0.0, |_| sum(weight)).max(f64::MIN_POSITIVE)
 }
 
 pub(super) struct Newton<'a> {
@@ -123,14 +123,8 @@ impl Submodel {
         if self.needs_precision() {
             return Err(NoFit::Unstable);
         }
-        let design = &problem.design;
-        let newton = Newton {
-            problem,
-            likelihood: &self.likelihood,
-            model: self,
-            data: self.data(design),
-            monitor,
-        };
+        let (likelihood, data) = (&*self.likelihood, self.data(&problem.design));
+        let newton = Newton { problem, likelihood, model: self, data, monitor };
         let rows = newton.rows_within_domain(None);
         if rows.contradictory {
             return Err(NoFit::Infeasible);
@@ -146,12 +140,6 @@ impl Submodel {
 }
 
 impl Newton<'_> {
-    fn eta(&self, point: &[f64]) -> Vec<f64> {
-        let mut eta = self.data.times(point);
-        axpy(&mut eta, 1.0, &self.likelihood.offset);
-        eta
-    }
-
     fn can_start_at(&self, point: &[f64], rows: &Inequalities) -> bool {
         let likelihood = self.likelihood;
         // From far up an exponential, each step comes down by a factor of e at most.
@@ -159,21 +147,11 @@ impl Newton<'_> {
             let (least, most) = likelihood.family.calm_range(likelihood.row(i));
             least - START_MARGIN < eta && eta < most + START_MARGIN
         };
+        let eta = || likelihood.predictor(&self.data, point);
         point.iter().all(|x| x.is_finite())
             && match likelihood.family.domain_sign() {
-                Some(_) => {
-                    rows.most_violated(point).is_none()
-                        && !likelihood.touches_pole(&self.eta(point))
-                }
-                None => {
-                    !likelihood.is_steep
-                        || self
-                            .eta(point)
-                            .into_iter()
-                            .take(likelihood.rows)
-                            .enumerate()
-                            .all(is_calm)
-                }
+                Some(_) => rows.most_violated(point).is_none() && !likelihood.touches_pole(&eta()),
+                None => !likelihood.is_steep || (0..likelihood.rows).zip(eta()).all(is_calm),
             }
     }
 
@@ -199,7 +177,7 @@ impl Newton<'_> {
 
     /// Weighted least squares towards the saturated model, within the constraints.
     fn cold_start(&self) -> Result<Vec<f64>, NoFit> {
-        if self.likelihood.family.risk_sets().is_some() {
+        if !self.likelihood.family.is_by_row() {
             return Ok(vec![0.0; self.data.count()]);
         }
         let target = self.likelihood.start();
@@ -308,11 +286,8 @@ impl Newton<'_> {
         }
         let (moved, slope) = (Jacobian::new(&self.data, state).times(&step), dot(&gradient, &step));
         let has_dual = model.rank == step.len();
-        Ok((
-            Metric { weight, hessian, step, moved, constraint_cost, has_dual, step_error },
-            slope,
-            error,
-        ))
+        let metric = Metric { weight, hessian, step, moved, constraint_cost, has_dual, step_error };
+        Ok((metric, slope, error))
     }
 
     pub fn objective(&self, point: &[f64], eta: &[f64], state: &mut RowState) -> f64 {
@@ -324,7 +299,7 @@ impl Newton<'_> {
             (&self.problem.criterion, self.model.tilt.iter().any(|&x| x != 0.0));
         let least = if is_tilted { f64::NEG_INFINITY } else { self.likelihood.constant };
         let mut state = RowState::default();
-        let mut eta = self.eta(&point);
+        let mut eta = self.likelihood.predictor(&self.data, &point);
         let mut loss = self.objective(&point, &eta, &mut state);
         let mut is_feasible = rows.most_violated(&point).is_none();
         let (mut last_gain, mut doubts) = (f64::INFINITY, 0);
@@ -366,15 +341,8 @@ impl Newton<'_> {
                 || doubts > PATIENCE[0]
                     && loss - bound <= BOUND_ERROR * criterion.loss_per_unit(level);
             if is_feasible && is_done {
-                return Ok(Fit {
-                    point,
-                    loss,
-                    bound,
-                    error: error + noise,
-                    eta,
-                    rows: state,
-                    metric,
-                });
+                let error = error + noise;
+                return Ok(Fit { point, loss, bound, error, eta, rows: state, metric });
             }
             if doubts > PATIENCE[1] {
                 break;

@@ -5,7 +5,7 @@
 
 use super::certainty::Certainty;
 use super::{Fit, Metric, NoFit, Submodel};
-use crate::family::{Likelihood, RowState};
+use crate::family::{Likelihood, Predictors, RowState};
 use crate::kernels::{dot, wide_axpy, wide_dot, wide_scale, Wide};
 use crate::linalg::{
     constrained_step, rounded, Cholesky, Factor, Inequalities, Matrix, Scalar, Triangle,
@@ -47,9 +47,8 @@ pub struct PreciseFit {
     pub bound: f64,
     pub eta: Vec<f64>,
     pub rows: RowState,
-    weight: Vec<f64>,
-    moved: Vec<f64>,
-    constraint_cost: f64,
+    /// The weights, moves and cost of constraints of a [`Metric`].
+    dual: (Vec<f64>, Vec<f64>, f64),
     pub hessian: Triangle,
 }
 
@@ -157,11 +156,10 @@ impl<'a> PreciseModel<'a> {
         };
         let damping: Vec<f64> = model.columns.iter().enumerate().map(damping).collect();
         let roots: Vec<Wide> = weight.iter().map(|weight| Wide::of(weight.sqrt())).collect();
-        let contrasts: Option<Vec<Vec<Wide>>> = state
-            .flow
-            .as_ref()
-            .map(|flow| self.data.iter().map(|own| flow.wide_contrast(own)).collect());
-        let rows = state.flow.as_ref().map_or(self.offset.len(), |flow| flow.splits.count());
+        let map = state.predictors.as_deref();
+        let contrasts: Option<Vec<_>> =
+            map.map(|map| self.data.iter().map(|own| map.wide_moves(own)).collect());
+        let rows = map.map_or(self.offset.len(), Predictors::count);
         let fill = |j: usize, block: std::ops::Range<usize>| {
             let mut values = contrasts.as_ref().unwrap_or(&self.data)[j][block.clone()].to_vec();
             wide_scale(&mut values, roots[block].iter().copied());
@@ -192,7 +190,7 @@ impl<'a> PreciseModel<'a> {
     /// ends early once the least loss is proven to be above `cutoff`.
     pub fn fit(&self, near: Option<&[f64]>, cutoff: f64) -> Result<PreciseFit, NoFit> {
         let nearest = self.nearest_within(&self.rows)?;
-        if self.likelihood.family.risk_sets().is_some() {
+        if !self.likelihood.family.is_by_row() {
             return self.iterate((nearest, None), cutoff);
         }
         let saturated = self.likelihood.start();
@@ -211,7 +209,7 @@ impl<'a> PreciseModel<'a> {
     fn weights(&self, state: &mut RowState, eta: &[f64], unit: f64) -> Vec<f64> {
         let mut weights = self.certainty().soften(state, eta, unit);
         let rows = weights.iter_mut().zip(&state.residual).zip(eta);
-        for ((weight, residual), eta) in rows.filter(|_| state.flow.is_none()) {
+        for ((weight, residual), eta) in rows.filter(|_| state.predictors.is_none()) {
             *weight = weight.max(LINEAR_ROW_WEIGHT * residual.abs() / (1.0 + eta.abs()));
         }
         weights
@@ -289,10 +287,8 @@ impl<'a> PreciseModel<'a> {
             let is_small = gain <= accuracy || self.problem.criterion.is_perfect(loss + gain);
             if is_small || loss - 4.0 * gain > cutoff {
                 let change = self.change(&hessian.solve(&tilted));
-                let mut moved = match &state.flow {
-                    Some(flow) => rounded(&flow.wide_contrast(&change)),
-                    None => rounded(&change),
-                };
+                let mapped = state.predictors.as_ref().map(|map| map.wide_moves(&change));
+                let mut moved = rounded(&mapped.unwrap_or(change));
                 moved.resize(weight.len(), 0.0);
                 let gap =
                     certainty.gap(&eta, &state, &weight, &moved, accuracy) + constraint_cost.abs();
@@ -302,27 +298,12 @@ impl<'a> PreciseModel<'a> {
                     return Err(NoFit::AboveCutoff);
                 }
                 if is_small && self.problem.criterion.is_accurate(loss, loss - bound) {
-                    let rows = state;
-                    return Ok(PreciseFit {
-                        point,
-                        step,
-                        loss,
-                        bound,
-                        eta,
-                        rows,
-                        weight,
-                        moved,
-                        constraint_cost,
-                        hessian,
-                    });
+                    let (rows, dual) = (state, (weight, moved, constraint_cost));
+                    return Ok(PreciseFit { point, step, loss, bound, eta, rows, dual, hessian });
                 }
             }
-            let length = self.step_length(
-                &wide_eta,
-                &self.change(&step),
-                slope(&step),
-                self.room(&point, &step),
-            );
+            let longest = self.room(&point, &step);
+            let length = self.step_length(&wide_eta, &self.change(&step), slope(&step), longest);
             if length == 0.0 {
                 break;
             }
@@ -373,25 +354,23 @@ impl<'a> PreciseModel<'a> {
     /// The model and its fit in doubles, in coordinates whose Hessian is the identity. Those are
     /// well conditioned, so the dual bounds can work in them.
     pub fn whitened(self, fit: PreciseFit, inverse: Matrix) -> Result<(Submodel, Fit), Stopped> {
-        let count = self.data.len();
+        let (count, (weight, moved, constraint_cost)) = (self.data.len(), fit.dual);
         let point = rounded(&fit.hessian.times(&fit.point));
         let metric = Metric {
             hessian: Cholesky::identity(count),
             step: rounded(&fit.hessian.times(&fit.step)),
-            weight: fit.weight,
-            moved: fit.moved,
-            constraint_cost: fit.constraint_cost,
+            weight,
+            moved,
+            constraint_cost,
             // Contrasts of the whitened columns could cancel.
-            has_dual: self.model.rank == count && fit.rows.flow.is_none(),
+            has_dual: self.model.rank == count && fit.rows.predictors.is_none(),
             step_error: ROUNDING
                 * (f64::length(&point) + PREDICTOR_RANGE * self.model.leverage().sqrt()),
         };
         let error = fit.loss - fit.bound;
         let x = fit.hessian.whiten(self.data, self.monitor)?;
         let PreciseFit { loss, bound, eta, rows, .. } = fit;
-        Ok((
-            self.model.whitened(self.problem, x, inverse),
-            Fit { point, loss, bound, error, eta, rows, metric },
-        ))
+        let fit = Fit { point, loss, bound, error, eta, rows, metric };
+        Ok((self.model.whitened(self.problem, x, inverse), fit))
     }
 }

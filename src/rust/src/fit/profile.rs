@@ -105,17 +105,12 @@ impl<'a> Profiler<'a> {
         let start = nearest.map(|point| &point.coefficients[..]);
         let quick = self.evaluator.fit(&self.model, start, Goal { cutoff: f64::INFINITY, gap })?;
         let is_tight = |loss: f64, bound: f64| loss - bound <= gap.max(self.accuracy(loss));
-        let (loss, bound, coefficients, eta) = match quick
-            .filter(|fit| is_tight(fit.loss, fit.bound))
-        {
+        let quick = quick.filter(|fit| is_tight(fit.loss, fit.bound));
+        let (loss, bound, coefficients, eta) = match quick {
             Some(mut fit) => {
                 axpy(&mut fit.eta, 1.0, &fit.metric.moved);
-                (
-                    fit.loss,
-                    fit.bound,
-                    self.model.coefficients(&problem.design, &fit.solution()),
-                    fit.eta,
-                )
+                let coefficients = self.model.coefficients(&problem.design, &fit.solution());
+                (fit.loss, fit.bound, coefficients, fit.eta)
             }
             None => {
                 let fit =
@@ -219,8 +214,8 @@ impl<'a> Profiler<'a> {
         Ok((best.theta, best.coefficients))
     }
 
-    /// The best theta, searched for from `theta`, unless no loss is within `ceiling`.
-    pub fn minimum(mut self, theta: f64, ceiling: f64) -> Result<f64, NoFit> {
+    /// The same for the best theta, searched for from `theta`, unless no loss is within `ceiling`.
+    pub fn minimum(mut self, theta: f64, ceiling: f64) -> Result<(f64, Vec<f64>), NoFit> {
         let mut best = self.descend((self.mean() / theta).ln_1p())?;
         for _ in 0..MOST_FITS {
             let tolerance = PROFILE_ERROR * self.accuracy(best.loss);
@@ -232,7 +227,7 @@ impl<'a> Profiler<'a> {
                 return Err(NoFit::AboveCutoff);
             }
             if bound >= best.loss - tolerance {
-                return Ok(best.theta);
+                return Ok((best.theta, best.coefficients));
             }
             let (place, rise) = self.split(index, &best);
             let count = self.points.len();

@@ -295,9 +295,6 @@ fn distinguishable(
     let stacked = Matrix::from_fn(height + normals.len(), columns.len(), entry);
     let tolerance = |j: usize| if j < rank { 0.0 } else { design.tolerances[columns[j]] };
     let tolerances: Vec<f64> = (0..columns.len()).map(tolerance).collect();
-    Ok(SubsetQr::new(stacked, &tolerances, monitor)?
-        .pivots
-        .iter()
-        .map(|&position| columns[position])
-        .collect())
+    let qr = SubsetQr::new(stacked, &tolerances, monitor)?;
+    Ok(qr.pivots.iter().map(|&position| columns[position]).collect())
 }

@@ -4,7 +4,6 @@
 //! information, and needs no intercept. A mean in its place would round equal values apart.
 
 use super::{ModelMatrix, Outliers};
-use crate::family::RiskSets;
 use crate::tolerance::SAME_VALUE;
 use std::ops::Range;
 
@@ -20,7 +19,7 @@ pub struct Differences<'a> {
 }
 
 impl<'a> Differences<'a> {
-    pub fn new(whole: ModelMatrix<'a>, sets: &RiskSets) -> Self {
+    pub fn new(whole: ModelMatrix<'a>, groups: &[Option<usize>]) -> Self {
         let rows = whole.rows();
         // An outlying reference would cost its whole group their digits.
         let mut distances = vec![0.0; rows];
@@ -40,13 +39,13 @@ impl<'a> Differences<'a> {
             (typical, if outliers.rows.is_empty() { largest } else { typical + outliers.spread })
         };
         let (removed, sizes): (Vec<f64>, Vec<f64>) = (0..whole.columns()).map(&mut measure).unzip();
-        let mut nearest: Vec<Option<usize>> = vec![None; sets.group_count()];
-        for (row, group) in (0..rows).filter_map(|row| Some((row, sets.group_of(row)?))) {
+        let mut nearest: Vec<Option<usize>> = vec![None; rows];
+        for (row, group) in (0..rows).filter_map(|row| Some((row, groups[row]?))) {
             if nearest[group].is_none_or(|held| distances[row] < distances[held]) {
                 nearest[group] = Some(row);
             }
         }
-        let reference = |row: usize| sets.group_of(row).and_then(|own| nearest[own]).unwrap_or(row);
+        let reference = |row: usize| groups[row].and_then(|own| nearest[own]).unwrap_or(row);
         let references: Vec<usize> = (0..rows).map(reference).collect();
         let is_constant = |(j, &size): (usize, &f64)| {
             let column = whole.column(j);

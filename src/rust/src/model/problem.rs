@@ -33,8 +33,8 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub fn new(spec: &Spec<'a>, monitor: &Monitor) -> Result<Self, Stopped> {
         let mut own = spec.clone();
-        if let Some(sets) = spec.family.risk_sets() {
-            own.x = ModelMatrix::Differences(Arc::new(Differences::new(own.x, sets)));
+        if let Some(groups) = spec.family.groups() {
+            own.x = ModelMatrix::Differences(Arc::new(Differences::new(own.x, &groups)));
         }
         let spec = &own;
         let merged = merge_ties(spec);

@@ -76,7 +76,7 @@ fn is_light(entries: usize, rows: usize) -> bool {
 /// whose contrasts will be taken.
 fn mostly_zero(spec: &Spec, merged: &[Merged]) -> Vec<usize> {
     let rows = spec.y.len();
-    if spec.sparse_share.is_none() && rows < LEAST_ROWS || spec.family.risk_sets().is_some() {
+    if spec.sparse_share.is_none() && rows < LEAST_ROWS || !spec.family.is_by_row() {
         return Vec::new();
     }
     let share = spec.sparse_share.unwrap_or(LARGEST_SHARE);

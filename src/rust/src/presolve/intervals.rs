@@ -131,7 +131,7 @@ fn intervals_at(
         _ => return Ok(vec![UNBOUNDED; functionals.len()]),
     };
     let positions = problem.rules.positions(&model.columns);
-    let can_separate = model.likelihood.family.risk_sets().is_some()
+    let can_separate = !model.likelihood.family.is_by_row()
         || model.likelihood.free_directions().iter().any(|&side| side != 0.0);
     let set = LevelSet { evaluator, model, fit, level, can_separate };
     let interval = |functional: &Functional| {

@@ -3,8 +3,8 @@
 mod aliases;
 mod full_model;
 mod intervals;
-mod monotone;
 mod null_space;
+mod order;
 mod separation;
 
 pub use aliases::Aliases;

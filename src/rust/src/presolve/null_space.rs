@@ -1,6 +1,6 @@
 //! The directions that leave given rows be.
 
-use crate::kernels::dot;
+use crate::kernels::{axpy, dot};
 use crate::linalg::{Columns, Matrix, Scalar, SubsetQr};
 use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::{GREATEST_BLUR, UNMOVED};
@@ -13,11 +13,9 @@ pub(super) fn null_space(
     monitor: &Monitor,
 ) -> Result<Kernel, Stopped> {
     let share = |&is_own: &bool| f64::from(is_own) / is_held.len() as f64;
-    kernel(
-        data.triangle(&is_held.iter().map(share).collect::<Vec<_>>(), monitor)?,
-        unmoved,
-        monitor,
-    )
+    let triangle = data.triangle(&is_held.iter().map(share).collect::<Vec<_>>(), monitor)?;
+    let (basis, qr) = kernel(triangle, unmoved, monitor)?;
+    Ok(Kernel { basis, inflation: qr.inflations().into_iter().fold(1.0, f64::max) })
 }
 
 /// The part of the span of an orthonormal basis that is orthogonal to every wall.
@@ -27,11 +25,7 @@ pub(super) fn within(
     monitor: &Monitor,
 ) -> Result<Vec<Vec<f64>>, Stopped> {
     let products = Matrix::from_fn(walls.len(), basis.len(), |i, j| dot(walls[i], &basis[j]));
-    Ok(kernel(products, UNMOVED, monitor)?
-        .basis
-        .iter()
-        .map(|mix| combination(&basis, mix))
-        .collect())
+    Ok(kernel(products, UNMOVED, monitor)?.0.iter().map(|mix| combination(&basis, mix)).collect())
 }
 
 pub(super) struct Kernel {
@@ -51,7 +45,11 @@ impl Kernel {
     }
 }
 
-pub(super) fn kernel(matrix: Matrix, unmoved: f64, monitor: &Monitor) -> Result<Kernel, Stopped> {
+pub(super) fn kernel(
+    matrix: Matrix,
+    unmoved: f64,
+    monitor: &Monitor,
+) -> Result<(Vec<Vec<f64>>, SubsetQr), Stopped> {
     let count = matrix.columns();
     let qr = SubsetQr::new(matrix, &vec![unmoved; count], monitor)?;
     let dependent: Vec<usize> =
@@ -61,23 +59,23 @@ pub(super) fn kernel(matrix: Matrix, unmoved: f64, monitor: &Monitor) -> Result<
     for (index, &j) in dependent.iter().enumerate() {
         let mut vector = vec![0.0; count];
         vector[j] = -1.0;
-        qr.pivots
-            .iter()
-            .zip(combinations.column(index))
-            .for_each(|(&pivot, &weight)| vector[pivot] = weight);
+        qr.pivots.iter().zip(combinations.column(index)).for_each(|(&at, &own)| vector[at] = own);
         for earlier in basis.iter().chain(&basis) {
             let overlap = dot(earlier, &vector);
-            crate::kernels::axpy(&mut vector, -overlap, earlier);
+            axpy(&mut vector, -overlap, earlier);
         }
         let length = dot(&vector, &vector).sqrt();
         basis.push(vector.iter().map(|x| x / length).collect());
     }
-    Ok(Kernel { basis, inflation: qr.inflations().into_iter().fold(1.0, f64::max) })
+    Ok((basis, qr))
+}
+
+pub(super) fn projection(basis: &[Vec<f64>], vector: &[f64]) -> Vec<f64> {
+    combination(basis, &basis.iter().map(|own| dot(own, vector)).collect::<Vec<_>>())
 }
 
 pub(super) fn combination(vectors: &[Vec<f64>], factors: &[f64]) -> Vec<f64> {
-    let length = vectors.first().map_or(0, Vec::len);
-    (0..length)
-        .map(|j| vectors.iter().zip(factors).map(|(vector, factor)| factor * vector[j]).sum())
-        .collect()
+    let mut sum = vec![0.0; vectors.first().map_or(0, Vec::len)];
+    vectors.iter().zip(factors).for_each(|(vector, &factor)| axpy(&mut sum, factor, vector));
+    sum
 }

@@ -5,7 +5,7 @@
 //! Residuals of the right signs that are orthogonal to the columns prove that no direction moves
 //! their rows, so the program needs only the other rows, and only directions that leave these be.
 
-use super::null_space::{combination, null_space, within};
+use super::null_space::{combination, null_space, projection, within};
 use crate::conic::{Affine, Cone, Program};
 use crate::fit::{Evaluator, Fit, Goal, NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
@@ -38,9 +38,9 @@ pub fn examine_separation(
     start: Option<&[f64]>,
 ) -> Examined {
     let mut estimate = None;
-    let separation = match evaluator.problem.spec.family.risk_sets() {
-        Some(_) => super::monotone::fit_and_examine(evaluator, model, start, &mut estimate),
-        None => fit_and_separate(evaluator, model, start, &mut estimate),
+    let separation = match evaluator.problem.spec.family.is_by_row() {
+        true => fit_and_separate(evaluator, model, start, &mut estimate),
+        false => super::order::fit_and_examine(evaluator, model, start, &mut estimate),
     };
     Examined { separation, estimate }
 }
@@ -209,10 +209,7 @@ fn separate(
     }
     rows.retain(|&i| !is_held[i]);
     let unidentified = within(exact.basis, &walls, monitor)?;
-    let direction = combination(
-        &unidentified,
-        &unidentified.iter().map(|basis| dot(basis, &rough)).collect::<Vec<_>>(),
-    );
+    let direction = projection(&unidentified, &rough);
     if rows.is_empty()
         || unidentified.is_empty()
         || rows.iter().any(|&i| sides[i] * dot(&data.row(i), &direction) <= 0.0)
@@ -263,12 +260,9 @@ fn certify_overlap(
     {
         return Ok(Overlap::Everywhere);
     }
-    let masked = |values: &[f64]| -> Vec<f64> {
-        values
-            .iter()
-            .enumerate()
-            .map(|(i, &value)| if trusted.get(i) == Some(&true) { value } else { 0.0 })
-            .collect()
+    let is_trusted = || trusted.iter().chain(std::iter::repeat(&false));
+    let masked = |all: &[f64]| -> Vec<f64> {
+        all.iter().zip(is_trusted()).map(|(&x, &own)| if own { x } else { 0.0 }).collect()
     };
     let (weight, gradient) = (masked(&fit.metric.weight), data.inner_products(&masked(residual)));
     let mut hessian = data.gram(&weight, monitor)?;

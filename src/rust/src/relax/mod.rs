@@ -3,33 +3,21 @@
 //! A node's *forced* model has only the units that are in, and its *largest* model has the free ones
 //! too. The file of each bound opens with its inequality, and ends with its test.
 
-mod branching;
-mod conflicts;
 mod conic;
 mod context;
-mod coordinates;
-mod damping;
-mod dependencies;
-mod drops;
 mod dual;
-mod fitted;
 mod knots;
-mod least_squares;
-mod newton;
 mod perspective;
-mod probing;
-mod quadratic;
 pub mod small;
 mod span;
-mod tableau;
 #[cfg(test)]
 pub mod testing;
 
 pub use conic::Conic;
 pub use context::Context;
+pub use dual::Newton;
 pub use knots::place_knots;
-pub use least_squares::LeastSquares;
-pub use newton::Newton;
+pub use perspective::LeastSquares;
 
 use crate::model::{Branch, Node};
 use crate::monitor::Stopped;

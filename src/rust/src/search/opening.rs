@@ -37,7 +37,7 @@ impl Opening {
         let (rows, columns) = (problem.spec.y.len(), problem.design.columns());
         let (limit, width) = (problem.logic.max_width, columns / WIDTH_DIVISOR);
         if problem.is_quadratic()
-            || problem.spec.family.risk_sets().is_some()
+            || !problem.spec.family.is_by_row()
             || width < LEAST_WIDTH
             || rows as f64 * (columns as f64).powi(2) < SLOW_FIT
         {

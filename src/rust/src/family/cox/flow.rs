@@ -3,8 +3,9 @@
 //! A split's predictor is the log of the ratio of its two risks. To first order it moves by a
 //! *contrast*: the mean move of the rows on its left, less that of those on its right.
 
-use super::Splits;
-use crate::kernels::{vectorised, Wide};
+use super::{Classes, Splits};
+use crate::family::{Masses, Order, Predictors};
+use crate::kernels::{vectorised, Wide, PADDING};
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
 use std::array::from_fn;
@@ -27,7 +28,8 @@ pub struct Flow {
 
 impl Flow {
     pub(super) fn new(splits: Arc<Splits>) -> Self {
-        Self { splits, shares: Default::default(), mass: Vec::new(), gaps: Vec::new() }
+        let all = |value: f64| vec![value; splits.count().next_multiple_of(PADDING)];
+        Self { shares: [all(1.0), all(1.0)], mass: all(0.0), gaps: all(0.0), splits }
     }
 
     /// Hands `visit` the means of the rows' values on either side of each split. `means` has those
@@ -49,52 +51,12 @@ impl Flow {
     }
 
     /// `combine` of the two means at each split.
-    pub fn of_means(&self, by_row: &[f64], combine: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+    fn of_means(&self, by_row: &[f64], combine: impl Fn(f64, f64) -> f64) -> Vec<f64> {
         let mut means: Vec<[f64; 1]> = by_row[..self.splits.rows].iter().map(|&x| [x]).collect();
         means.resize(self.splits.nodes(), [0.0]);
         let mut combined = vec![0.0; self.mass.len()];
         self.each_mean(&mut means, |at, [left], [right]| combined[at] = combine(left, right));
         combined
-    }
-
-    pub fn contrast(&self, by_row: &[f64]) -> Vec<f64> {
-        self.of_means(by_row, |left, right| left - right)
-    }
-
-    pub fn wide_contrast(&self, by_row: &[Wide]) -> Vec<Wide> {
-        let mut means = by_row.to_vec();
-        let contrast = |(at, children): (usize, &[u32; 2])| {
-            let [left, right] = children.map(|child| means[child as usize]);
-            // The smaller share has all its digits.
-            means.push(match self.shares[0][at] < self.shares[1][at] {
-                true => right.plus_product(left - right, self.shares[0][at]),
-                false => left.plus_product(right - left, self.shares[1][at]),
-            });
-            left - right
-        };
-        self.splits.children.iter().enumerate().map(contrast).collect()
-    }
-
-    pub fn contrasts(&self, columns: &[&[f64]], monitor: &Monitor) -> Result<Matrix, Stopped> {
-        let (splits, mut means) = (&*self.splits, vec![[0.0; LANES]; self.splits.nodes()]);
-        by_lanes(splits.count(), columns, monitor, |inputs, outputs| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    let inputs = inputs.map(|column| &column[..splits.rows]);
-                    for (row, mean) in means[..splits.rows].iter_mut().enumerate() {
-                        *mean = from_fn(|k| inputs[k][row]);
-                    }
-                    self.each_mean(
-                        &mut means,
-                        #[inline(always)]
-                        |at, left, right| {
-                            (0..LANES).for_each(|k| outputs[k][at] = left[k] - right[k])
-                        },
-                    );
-                },
-            )
-        })
     }
 
     /// What reaches each row and then each split, if each split gets `added` to it, and sends a
@@ -120,23 +82,97 @@ impl Flow {
         }
         arrived
     }
+}
 
-    /// What the rows gain and what the splits do, if nothing is added.
-    pub fn gains(&self, turned: impl Fn(usize) -> f64) -> [Vec<f64>; 2] {
-        let mut by_row = self.pushed_down(|_| [0.0], |at| [turned(at)]).into_flattened();
-        let mut by_split = by_row.split_off(self.splits.rows);
-        by_split.resize(self.mass.len(), 0.0);
-        [by_row, by_split]
+impl Predictors for Flow {
+    fn count(&self) -> usize {
+        self.splits.count()
     }
 
-    /// The splits' gains for each column of `contrasts`, under `weight`.
-    pub fn gains_by_column(
+    fn sizes(&self) -> &[f64] {
+        &self.gaps
+    }
+
+    /// What a split sends to a side reaches each row there by its share, and so does its leverage.
+    fn leverages(&self, by_row: &[f64]) -> Vec<f64> {
+        self.of_means(by_row, f64::max)
+    }
+
+    fn moves(&self, by_row: &[f64]) -> Vec<f64> {
+        self.of_means(by_row, |left, right| left - right)
+    }
+
+    fn wide_moves(&self, by_row: &[Wide]) -> Vec<Wide> {
+        let mut means = by_row.to_vec();
+        let contrast = |(at, children): (usize, &[u32; 2])| {
+            let [left, right] = children.map(|child| means[child as usize]);
+            // The smaller share has all its digits.
+            means.push(match self.shares[0][at] < self.shares[1][at] {
+                true => right.plus_product(left - right, self.shares[0][at]),
+                false => left.plus_product(right - left, self.shares[1][at]),
+            });
+            left - right
+        };
+        self.splits.children.iter().enumerate().map(contrast).collect()
+    }
+
+    fn columns(&self, columns: &[&[f64]], monitor: &Monitor) -> Result<Matrix, Stopped> {
+        let (splits, mut means) = (&*self.splits, vec![[0.0; LANES]; self.splits.nodes()]);
+        by_lanes(splits.count(), columns, monitor, |inputs, outputs| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let inputs = inputs.map(|column| &column[..splits.rows]);
+                    for (row, mean) in means[..splits.rows].iter_mut().enumerate() {
+                        *mean = from_fn(|k| inputs[k][row]);
+                    }
+                    self.each_mean(
+                        &mut means,
+                        #[inline(always)]
+                        |at, left, right| {
+                            (0..LANES).for_each(|k| outputs[k][at] = left[k] - right[k])
+                        },
+                    );
+                },
+            )
+        })
+    }
+
+    fn to_rows(&self, changes: &[f64]) -> Vec<f64> {
+        let mut by_row = self.pushed_down(|_| [0.0], |at| [changes[at]]).into_flattened();
+        by_row.truncate(self.splits.rows);
+        by_row
+    }
+
+    fn masses(&self) -> Option<&dyn Masses> {
+        Some(self)
+    }
+
+    fn order(&self, least: f64) -> Option<Box<dyn Order + '_>> {
+        Some(Box::new(Classes::new(self, least)?))
+    }
+}
+
+/// A change is what a split sends left in place of right, and so to the splits below it.
+impl Masses for Flow {
+    fn parts(&self) -> (&[f64], &[Vec<f64>; 2]) {
+        (&self.mass, &self.shares)
+    }
+
+    fn gains(&self, weight: &[f64], moved: &[f64]) -> Vec<f64> {
+        let arrived = self.pushed_down(|_| [0.0], |at| [weight[at] * moved[at]]);
+        let mut gains = arrived.into_flattened().split_off(self.splits.rows);
+        gains.resize(self.mass.len(), 0.0);
+        gains
+    }
+
+    fn all_gains(
         &self,
-        contrasts: &Matrix,
         weight: &[f64],
+        moves: &Matrix,
         monitor: &Monitor,
     ) -> Result<Matrix, Stopped> {
-        by_lanes(self.splits.count(), &contrasts.all_padded(), monitor, |inputs, outputs| {
+        by_lanes(self.splits.count(), &moves.all_padded(), monitor, |inputs, outputs| {
             vectorised(
                 #[inline(always)]
                 || {

@@ -5,18 +5,18 @@
 //! minus twice the log likelihood by a constant.
 
 mod checked;
+mod classes;
 mod flow;
 mod risk_sets;
 mod splits;
 #[cfg(test)]
 mod tests;
 
-pub use flow::Flow;
-pub use risk_sets::{RiskSets, Times};
-pub use splits::Splits;
+pub use risk_sets::Times;
 
-use super::{Check, Family, Likelihood, Observation, RowState};
-use crate::kernels::{exp_parts, ln_1p, sum, vectorised, PADDING};
+use self::{classes::Classes, flow::Flow, risk_sets::RiskSets, splits::Splits};
+use super::{Check, Family, Likelihood, RowState};
+use crate::kernels::{exp_parts, ln_1p, sum, vectorised};
 use crate::tolerance::ORDINARY;
 use std::sync::Arc;
 
@@ -102,26 +102,20 @@ impl Cox {
 impl Family for Cox {
     fn evaluate(&self, likelihood: &Likelihood, eta: &[f64], state: &mut RowState) -> f64 {
         let (splits, rows) = (&*self.splits, likelihood.rows);
-        let (eta, length) = (&eta[..rows], splits.count().next_multiple_of(PADDING));
-        let flow = state.flow.get_or_insert_with(|| Box::new(Flow::new(self.splits.clone())));
-        flow.shares.iter_mut().for_each(|side| side.resize(length, 1.0));
-        flow.gaps.clear();
-        flow.gaps.resize(length, 0.0);
+        let (eta, mut flow) = (&eta[..rows], Flow::new(self.splits.clone()));
         let widen = |(least, most): (f64, f64), &x: &f64| (least.min(x), most.max(x));
         let (least, most) = eta.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
         let mut half = 0.0;
         match most - least <= ORDINARY {
             true => self.risks_near(most, &likelihood.prior, eta, &mut flow.shares),
-            false => half += self.risks_apart(&likelihood.prior, eta, flow),
+            false => half += self.risks_apart(&likelihood.prior, eta, &mut flow),
         }
         let (own, residuals) = self.share_out(&mut flow.shares);
         let arrived = flow.pushed_down(|at| [splits.sources[at], 0.0], |at| [0.0, residuals[at]]);
         state.residual.clear();
         state.residual.extend(arrived[..rows].iter().map(|own| own[1]));
         state.residual.resize(likelihood.y.len(), 0.0);
-        flow.mass.clear();
-        flow.mass.extend(arrived[rows..].iter().map(|own| own[0]));
-        flow.mass.resize(length, 0.0);
+        flow.mass.iter_mut().zip(&arrived[rows..]).for_each(|(mass, own)| *mass = own[0]);
         let times = |target: &mut Vec<f64>, first: &[f64], second: &[f64]| {
             target.clear();
             target.extend(first.iter().zip(second).map(|(a, b)| a * b));
@@ -129,6 +123,7 @@ impl Family for Cox {
         times(&mut state.below, &flow.mass, &flow.shares[0]);
         times(&mut state.above, &flow.mass, &flow.shares[1]);
         times(&mut state.weight, &state.below, &flow.shares[1]);
+        state.predictors = Some(Arc::new(flow));
         // The passes above can turn a predictor that is no number into a loss that is one.
         if eta.iter().sum::<f64>().is_finite() {
             2.0 * (half + own)
@@ -137,12 +132,12 @@ impl Family for Cox {
         }
     }
 
-    fn risk_sets(&self) -> Option<&RiskSets> {
-        Some(&self.sets)
+    fn is_by_row(&self) -> bool {
+        false
     }
 
-    fn start(&self, _row: Observation) -> f64 {
-        0.0
+    fn groups(&self) -> Option<Vec<Option<usize>>> {
+        Some((0..self.splits.rows).map(|row| self.sets.group_of(row)).collect())
     }
 
     fn checked_loss(&self, _row: &Check) -> f64 {

@@ -1,6 +1,6 @@
 //! The splits against the definition of the partial likelihood, pair by pair.
 
-use crate::family::{Likelihood, RowState};
+use crate::family::{tests::assert_near, Likelihood, RowState};
 use crate::fit::Jacobian;
 use crate::kernels::{axpy, dot};
 use crate::linalg::Matrix;
@@ -53,13 +53,6 @@ fn by_definition(instance: &Instance, eta: &[f64]) -> f64 {
     rows.clone().filter(|&i| instance.y[i] > 0.0).map(row).sum()
 }
 
-fn assert_near(found: f64, expected: f64, tolerance: f64) {
-    assert!(
-        (found - expected).abs() <= tolerance * (1.0 + expected.abs()),
-        "{found} for {expected}"
-    );
-}
-
 #[test]
 fn the_loss_is_that_of_the_definition_however_far_apart_the_risks() {
     on_each(&[0.0, 3.0, 90.0, 400.0, 1e6], |instance, likelihood, eta, _| {
@@ -98,10 +91,11 @@ fn the_divergence_of_the_splits_is_exact() {
         let (mut here, mut there) = (RowState::default(), RowState::default());
         let rise =
             0.5 * (likelihood.evaluate(&eta, &mut here) - likelihood.evaluate(&other, &mut there));
-        let (flow, new) = (here.flow.as_ref().unwrap(), there.flow.as_ref().unwrap());
-        let count = flow.splits.count();
+        let ((_, shares), (new, _)) =
+            (here.masses().unwrap().parts(), there.masses().unwrap().parts());
+        let count = here.predictors.as_ref().unwrap().count();
         let turned: Vec<f64> =
-            (0..count).map(|at| there.below[at] - flow.shares[0][at] * new.mass[at]).collect();
+            (0..count).map(|at| there.below[at] - shares[0][at] * new[at]).collect();
         let [below, above] = here.rooms(&here.masses_after(&turned, &vec![1.0; count]));
         let side = |room: f64, change: f64| (room + change) * (change / room).ln_1p() - change;
         let divergence: f64 =

@@ -4,8 +4,8 @@
 use crate::fit::Submodel;
 use crate::linalg::{Cholesky, Matrix};
 use crate::model::Design;
+use crate::relax::perspective::Tableau;
 use crate::relax::span::Step;
-use crate::relax::tableau::Tableau;
 
 /// It is stale once the loss has risen by this share of the way to a limit, or once no more than
 /// the next share of its columns is left.

@@ -134,8 +134,7 @@ impl<'a> Fitter<'a> {
         forecast: Option<&Forecast>,
     ) -> (Vec<f64>, Vec<f64>, f64) {
         let point = forecast.unwrap_or(&self.base).coordinates(model, &self.context.problem.design);
-        let mut eta = data.times(&point);
-        axpy(&mut eta, 1.0, &self.likelihood.offset);
+        let eta = self.likelihood.predictor(data, &point);
         let loss = self.likelihood.evaluate(&eta, &mut self.state);
         if forecast.is_none() || loss <= self.forced.loss {
             return (point, eta, loss);
@@ -183,16 +182,10 @@ impl<'a> Fitter<'a> {
             }
             let moved = jacobian.times(&step);
             let (reach, magnitude) = model.reach(problem, &point);
-            let (step_error, constraint_cost) = (2.0 * ROUNDING * largest * reach, 0.0);
-            let mut metric = Metric {
-                weight,
-                hessian,
-                step,
-                moved,
-                constraint_cost,
-                has_dual: true,
-                step_error,
-            };
+            let (step_error, constraint_cost, has_dual) =
+                (2.0 * ROUNDING * largest * reach, 0.0, true);
+            let mut metric =
+                Metric { weight, hessian, step, moved, constraint_cost, has_dual, step_error };
             if loss - gain > limit {
                 let residual = dot(&self.state.residual, &self.state.residual).sqrt();
                 let error = 2.0 * ROUNDING * magnitude * residual + LOSS_ERROR * loss.abs();

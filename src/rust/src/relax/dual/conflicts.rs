@@ -1,8 +1,8 @@
 //! Where to branch when a fit breaks sign groups.
 
-use super::fitted::Fitted;
-use super::{Context, Verdict};
+use super::Fitted;
 use crate::model::{Branch, Choice, Functional, Node};
+use crate::relax::{Context, Verdict};
 use crate::tolerance::BINDING;
 
 /// What the broken groups of one column cost to mend, by the fit's quadratic model.

@@ -6,14 +6,13 @@
 //!
 //! The left side forces units in, and is tested with the dual bound. The right side guides branching.
 
-use super::dual::DualBound;
-use super::quadratic::Quadratic;
-use super::tableau::Tableau;
+use super::DualBound;
 use crate::family::RowState;
 use crate::kernels::{axpy, dot};
 use crate::linalg::{Cholesky, Factor, Matrix};
 use crate::model::{Choice, Node};
 use crate::monitor::Stopped;
+use crate::relax::perspective::{Quadratic, Tableau};
 
 /// A unit is tried alone if the quadratic says that dropping it costs this many times the slack.
 const STRONG_UNIT: f64 = 1.3;

@@ -3,9 +3,9 @@
 //! The function is `value + (b - beta)' inverse⁻¹ (b - beta)`. Every other coefficient has been
 //! minimised out, so the number of rows plays no part, and each operation is a rank-one update.
 
-use super::span::Step;
 use crate::kernels::rank_one;
 use crate::linalg::{Aligned, Cholesky, Matrix};
+use crate::relax::span::Step;
 
 pub struct Tableau {
     size: usize,

@@ -1,12 +1,9 @@
 //! A node's loss as a quadratic in its free coefficients: exact for least squares, and an estimate
 //! for other families.
 
-use super::coordinates::price_coordinates;
-use super::perspective::Perspective;
-use super::span::Span;
-use super::tableau::Tableau;
-use super::{Context, Verdict};
+use super::{coordinates::price_coordinates, Perspective, Tableau};
 use crate::model::{Choice, Node};
+use crate::relax::{span::Span, Context, Verdict};
 use crate::tolerance::NEARLY_DEPENDENT;
 
 /// The least price of a parameter to start from, in units.

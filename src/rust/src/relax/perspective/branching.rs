@@ -1,10 +1,9 @@
 //! Where to branch: by estimated gains, pseudo-costs and strong branching. On collinear data this
 //! matters as much as the bound does.
 
-use super::perspective::Perspective;
-use super::quadratic::Quadratic;
-use super::{Context, Verdict};
+use super::{Perspective, Quadratic};
 use crate::model::{Branch, Choice, Node};
+use crate::relax::{Context, Verdict};
 
 /// Strong branching is worth its cost where the bound is this many parameters short of pruning.
 const TRIAL_DISTANCE: f64 = 3.5;

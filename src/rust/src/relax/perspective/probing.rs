@@ -6,10 +6,9 @@
 //! the perspective bound at every leaf of a small tree  >  the largest loss that can matter there.
 //! ```
 
-use super::perspective::Perspective;
-use super::span::Span;
-use super::{Context, Verdict};
+use super::Perspective;
 use crate::model::{Choice, Node};
+use crate::relax::{span::Span, Context, Verdict};
 
 /// The most nodes to spend before the rows are read again.
 const BUDGET: usize = 500;
@@ -103,8 +102,8 @@ impl Probe {
 #[cfg(test)]
 mod tests {
     use super::super::least_squares::factorise;
-    use super::super::testing::{on_random_nodes, Family};
     use super::*;
+    use crate::relax::testing::{on_random_nodes, Family};
 
     #[test]
     fn no_model_within_the_cutoff_is_lost() {

@@ -1,10 +1,10 @@
 //! The fit of a node's largest model, which serves its descendants until one drops a column.
 
-use super::Context;
 use crate::fit::{Fit, Goal, Jacobian, NoFit, PreciseModel, Submodel};
 use crate::kernels::axpy;
 use crate::linalg::{rounded, Cholesky, Factor, Matrix};
 use crate::model::{Choice, Node};
+use crate::relax::Context;
 
 pub struct Fitted {
     pub model: Submodel,

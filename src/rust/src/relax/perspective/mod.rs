@@ -11,12 +11,23 @@
 //! is convex. The best multipliers give the perspective relaxation with its best diagonal. They are
 //! found by coordinate ascent under a barrier, and a child starts from its parent's.
 
-use super::span::{Span, Step};
-use super::tableau::Tableau;
-use super::{Context, Verdict};
+mod branching;
+mod coordinates;
+mod least_squares;
+mod probing;
+mod quadratic;
+mod tableau;
+
+pub use least_squares::LeastSquares;
+pub use probing::Probe;
+pub use quadratic::{Learnt, Quadratic};
+pub use tableau::Tableau;
+
 use crate::kernels::{axpy, dot};
 use crate::model::{Choice, Node};
 use crate::monitor::Monitor;
+use crate::relax::span::{Span, Step};
+use crate::relax::{Context, Verdict};
 use crate::tolerance::UPDATE_ERROR;
 
 /// The weight of the barrier, in parameters. Less gives a stronger bound in the end, but a slower
@@ -293,8 +304,8 @@ impl Perspective {
 
 #[cfg(test)]
 pub mod tests {
-    use super::super::least_squares::factorise;
-    use super::super::testing::{on_random_nodes, Case, Family};
+    use super::least_squares::factorise;
+    use crate::relax::testing::{on_random_nodes, Case, Family};
 
     /// Checks the bound, and its rise under each decision. Returns whether it beats the plain one.
     pub fn assert_valid(case: &Case) -> bool {

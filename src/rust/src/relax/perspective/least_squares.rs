@@ -4,16 +4,13 @@
 //! loss  >=  loss of the node's largest model - its rounding error.
 //! ```
 
-use super::quadratic::{Learnt, Quadratic};
-use super::small::before_branching;
-use super::span::Span;
-use super::tableau::Tableau;
-use super::{Context, Relaxation, Verdict};
+use super::{Learnt, Quadratic, Tableau};
 use crate::fit::{NoFit, PreciseModel, Submodel};
 use crate::kernels::dot;
 use crate::linalg::{rounded, Matrix};
 use crate::model::{Choice, Node, Rank};
 use crate::monitor::Stopped;
+use crate::relax::{small::before_branching, span::Span, Context, Relaxation, Verdict};
 use crate::tolerance::{BOUND_ERROR, NEARLY_DEPENDENT};
 
 /// How many parameters short of pruning a node is taken to be, if it is too fragile for a bound.
@@ -142,8 +139,8 @@ fn rule_out_last_units(node: &mut Node, context: &Context, forced: usize) -> Res
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::{on_random_nodes, Family};
     use super::*;
+    use crate::relax::testing::{on_random_nodes, Family};
 
     #[test]
     fn the_plain_bound_is_the_least_loss() {

@@ -7,17 +7,14 @@
 //! The fit's quadratic model says cheaply what a bound could achieve. Only when that is something
 //! are the rows read again, to prove it.
 
-use super::conflicts::branch_on_conflict;
-use super::damping::Damping;
-use super::dual::DualBound;
-use super::fitted::Fitted;
-use super::quadratic::{Learnt, Quadratic};
-use super::span::{Span, Step};
-use super::{Context, Relaxation, Verdict};
+use super::{conflicts::branch_on_conflict, Damping, DualBound, Fitted};
 use crate::family::Likelihood;
 use crate::fit::{Goal, NoFit, Submodel};
 use crate::model::{Choice, Node, Rank};
 use crate::monitor::Stopped;
+use crate::relax::perspective::{Learnt, Quadratic};
+use crate::relax::span::{Span, Step};
+use crate::relax::{Context, Relaxation, Verdict};
 use std::sync::Arc;
 
 pub struct Newton;
@@ -155,8 +152,7 @@ impl Relaxation for Newton {
     fn bytes(state: &State) -> usize {
         let fitted = state.fitted.as_ref().map_or(0, |fitted| {
             let (rows, columns) = (fitted.fit.eta.len(), fitted.model.columns.len());
-            let splits = fitted.fit.rows.flow.as_ref().map_or(0, |flow| flow.mass.len());
-            5 * splits
+            5 * fitted.fit.rows.masses().map_or(0, |own| own.parts().0.len())
                 + rows * (11 + if fitted.model.is_whitened() { columns } else { 0 })
                 + columns * (columns + fitted.model.rows.limits.len())
         });
@@ -166,8 +162,8 @@ impl Relaxation for Newton {
 
 #[cfg(test)]
 mod tests {
-    use super::super::testing::{constrain, on_random_nodes, KNOWN_SHAPE};
     use super::*;
+    use crate::relax::testing::{constrain, on_random_nodes, KNOWN_SHAPE};
 
     #[test]
     fn no_model_within_the_cutoff_is_lost_under_constraints() {

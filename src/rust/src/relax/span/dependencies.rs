@@ -1,8 +1,8 @@
 //! What the dependencies among a node's columns imply: repeated spans, and identified contrasts.
 
-use super::span::{Dependent, Span};
-use super::Context;
+use super::{Dependent, Span};
 use crate::model::{Choice, Node};
+use crate::relax::Context;
 use crate::tolerance::CANCELLED;
 
 /// A position in the free basis, or `None` for a dependent column, with its weight in a dependency.

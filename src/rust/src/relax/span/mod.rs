@@ -1,9 +1,13 @@
 //! The column space of a node's largest model, kept up to date as units are decided.
 
-use super::{Context, Verdict};
+mod dependencies;
+
+pub use dependencies::Member;
+
 use crate::linalg::Matrix;
 use crate::model::{Branch, Choice, Node, Problem, Rank};
 use crate::monitor::Stopped;
+use crate::relax::{Context, Verdict};
 use crate::tolerance::{
     CANCELLED, EXACT_SHARE, LARGEST_GROWTH, NEARLY_CANCELLED, NEARLY_DEPENDENT, SLIGHT_PART,
     TRUSTED_CONDITION,
@@ -20,7 +24,7 @@ pub enum Step<'a> {
 
 /// A column that is a combination of the free basis and the forced columns.
 #[derive(Clone)]
-pub(super) struct Dependent {
+struct Dependent {
     pub column: usize,
     pub weights: Vec<f64>,
     /// A ghost is out. It is tracked because another node covers every model that spans it.
@@ -31,7 +35,7 @@ pub(super) struct Dependent {
 pub struct Span {
     /// Free columns that, with the forced ones, are a basis.
     pub basis: Vec<usize>,
-    pub(super) dependents: Vec<Dependent>,
+    dependents: Vec<Dependent>,
     /// The rank of the forced columns is at least this, and at most `uncounted` more.
     forced_rank: usize,
     uncounted: usize,

@@ -5,10 +5,9 @@
 //! size - forced  >=  sum of the shares of the coordinates that are not zero.
 //! ```
 
-use super::dependencies::Member;
-use super::span::Span;
-use super::tableau::Tableau;
+use super::Tableau;
 use crate::model::Problem;
+use crate::relax::span::{Member, Span};
 
 /// What a coordinate of a block is taken to be worth at least, in parameters.
 const LEAST_WORTH: f64 = 0.01;
@@ -86,8 +85,8 @@ fn pair_up(tableau: &Tableau, class: &[Member]) -> Vec<(usize, Option<(usize, f6
 
 #[cfg(test)]
 mod tests {
-    use super::super::perspective::tests::assert_valid;
-    use super::super::testing::{on_random_nodes, Family};
+    use super::super::tests::assert_valid;
+    use crate::relax::testing::{on_random_nodes, Family};
 
     #[test]
     fn blocks_lie_below_brute_force() {

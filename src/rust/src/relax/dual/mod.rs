@@ -8,19 +8,23 @@
 //! loss + slope (size - forced)  >=  min over b of  q(b) + sum of (2 u b - u² b² / price).
 //! ```
 
-use super::damping::Damping;
-use super::fitted::Fitted;
-use super::perspective::Perspective;
-use super::probing::Probe;
-use super::quadratic::Quadratic;
-use super::tableau::Tableau;
-use super::{Context, Verdict};
+mod conflicts;
+mod damping;
+mod drops;
+mod fitted;
+mod newton;
+
+pub use newton::Newton;
+
+use self::{damping::Damping, fitted::Fitted};
 use crate::family::Likelihood;
 use crate::fit::{Fit, Jacobian, Lift};
 use crate::kernels::{axpy, dot};
 use crate::linalg::{Columns, Matrix};
 use crate::model::Node;
 use crate::monitor::Stopped;
+use crate::relax::perspective::{Perspective, Probe, Quadratic, Tableau};
+use crate::relax::{Context, Verdict};
 
 /// The estimate ascends until it is this many parameters beyond pruning, as its proof will be weaker.
 const SPARE_BOUND: f64 = 1.5;
@@ -46,17 +50,17 @@ const SAMPLING_SLACKS: [f64; 2] = [0.5, 2.0];
 const NOTABLE_SURPRISE: f64 = 0.5;
 
 pub struct DualBound<'a> {
-    pub(super) jacobian: Jacobian<'a>,
-    pub(super) likelihood: &'a Likelihood,
-    pub(super) fit: &'a Fit,
+    jacobian: Jacobian<'a>,
+    likelihood: &'a Likelihood,
+    fit: &'a Fit,
     /// The free coefficients after the fit's step.
     beta: Vec<f64>,
     /// The gradient of each free coefficient in the model's coordinates, and the inverse Hessian
     /// times that.
-    pub(super) gradients: Matrix,
-    pub(super) solved: Matrix,
-    pub(super) context: &'a Context<'a>,
-    pub(super) forced: usize,
+    gradients: Matrix,
+    solved: Matrix,
+    context: &'a Context<'a>,
+    forced: usize,
 }
 
 impl<'a> DualBound<'a> {
@@ -89,7 +93,7 @@ impl<'a> DualBound<'a> {
         Tableau::new(self.fit.bound, &self.beta, |i, j| inverse[(i.max(j), i.min(j))])
     }
 
-    pub(super) fn lift<'b>(&'b self, solved: &'b Matrix) -> Lift<'b> {
+    fn lift<'b>(&'b self, solved: &'b Matrix) -> Lift<'b> {
         let (fit, monitor) = (self.fit, self.context.evaluator.monitor);
         Lift { fit, metric: &fit.metric, data: &self.jacobian, solved, monitor }
     }
@@ -203,12 +207,11 @@ fn is_sampling_due(surprises: &[f32], slack: f64, price: f64) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::super::quadratic::Learnt;
-    use super::super::span::Span;
-    use super::super::testing::{on_random_nodes, Case, COX, KNOWN_SHAPE};
     use super::*;
     use crate::fit::{Goal, Submodel};
     use crate::model::{Choice, Rank};
+    use crate::relax::testing::{on_random_nodes, Case, COX, KNOWN_SHAPE};
+    use crate::relax::{perspective::Learnt, span::Span};
 
     fn assert_valid(case: &Case) -> bool {
         let (context, mut node) = (&case.context, case.node.clone());
