@@ -96,10 +96,12 @@ correlated_pairs <- function(constraint, threshold, design) {
   is_paired <- design$assign > 0L
   is_paired[find_columns(constraint$exclude[constraint$exclude != "(Intercept)"], design, constraint)] <- FALSE
   columns <- which(is_paired)
-  x <- if (constraint$method == "spearman") with_ranks(design$x, columns) else design$x
+  check_pairs_memory(nrow(design$x), length(columns), constraint$method)
+  deadline <- now() + seconds_to_prepare(design$deadline)
+  x <- if (constraint$method == "spearman") with_ranks(design$x, columns, deadline) else design$x
   pairs <- checked(native_pairs(list(
     x = x, columns = columns, threshold = threshold, method = constraint$method,
-    seconds = seconds_to_prepare(design$deadline)
+    seconds = deadline - now()
   )))
   pairs$first <- columns[pairs$first]
   pairs$second <- columns[pairs$second]

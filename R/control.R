@@ -8,23 +8,25 @@
 #'
 #' The best model is usually found long before it is proven. While the gap is wide, up to half of
 #' the time goes to looking for a better one. That share is measured by the clock, so the count of
-#' nodes can vary between runs. With one thread and a `node_limit`, a search is repeatable.
+#' nodes can vary between runs. With one thread and a `node_limit`, a search is repeatable, unless
+#' it is distributed or reaches its `time_limit`. Its checkpoints then come after a count of nodes
+#' that is guessed from the size of the problem, so `checkpoint_interval` is only rough.
 #'
 #' @section Memory:
 #' If the solver cannot allocate memory, R ends. So a large problem's need is estimated first, from
-#' its rows, columns, solver and threads. If that is more than is free, the error has class
-#' `hglmfss_memory`. On Linux, what is free comes from the system, `ulimit` and the control groups
+#' its rows, columns, constraints, solver and threads. If that is more than is free, the error has
+#' class `hglmfss_memory`. On Linux, what is free comes from the system, `ulimit` and the control groups
 #' of a container or a batch job. `options(hglmfss.memory = bytes)` takes its place on any system,
 #' and `Inf` switches the check off.
 #'
-#' The estimate allows for a long search, so a short one needs less. Separated or nearly dependent
-#' columns can need more.
+#' The estimate allows for a long search and for nearly dependent columns, so most searches need
+#' much less.
 #'
 #' @param threads A whole number: the threads to search with. A finished search gives the same
 #'   model with any number.
 #' @param time_limit A number: the seconds after which the search stops and returns the best
-#'   model that it has found. `Inf` means no limit. Reading the data and fitting that last model
-#'   cannot be cut short, and can add to it.
+#'   model that it has found. `Inf` means no limit. Reading the data and fitting that last model,
+#'   or in [hglm_seq()] that of each size, cannot be cut short, and can add to it.
 #' @param node_limit A whole number: the nodes after which it stops.
 #' @param gap A number: stop once no model can be better by more than this, in units of the
 #'   criterion. If more than the default is left, the status is `"gap_limit"`.

@@ -27,7 +27,7 @@ search_on_workers <- function(run, earlier) {
   if (status != "interrupted") {
     return(search_in_slices(run, found))
   }
-  found[c("status", "best")] <- list(status, refit_models(run$spec, found$models)$best)
+  found[c("status", "best")] <- list(status, refit_models(run$spec, found$models, list(carries_models = TRUE))$best)
   found
 }
 
@@ -45,7 +45,7 @@ share_out <- function(run, pool) {
     if (isTRUE(pool$was_interrupted)) {
       return("interrupted")
     }
-    if (now() > run$deadline + 2) {
+    if (now() > run$deadline + min(2, run$control$time_limit / 10)) {
       return("late")
     }
     if (now() - shown >= 1) {
@@ -156,7 +156,7 @@ absorb_batch <- function(run, pool, batch, result) {
   if (identical(result$status, "interrupted")) pool$was_interrupted <- TRUE
   same <- c("selected", "value")
   if (!is.null(result$models) && !identical(result$models[same], found$models[same])) {
-    wanted <- run$settings[c("n_best", "delta")]
+    wanted <- run$settings[c("n_best", "delta", "carries_models")]
     found[c("models", "best")] <- refit_models(
       run$spec, bind_each(found$models, result$models), wanted
     )[c("models", "best")]

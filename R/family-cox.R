@@ -83,6 +83,14 @@ cox_distribution <- list(
   has_unit_dispersion = TRUE,
   sample_size = function(y, weights) sum(y > 0),
   row_deviance = function(y, weights, family) max(weights),
-  # Its contrasts and their gains, with up to three splits for each row.
-  copies = 7
+  # The splits of family/cox/splits.rs. Late entry adds a second chain, and joins the layers of a tree.
+  stacked_rows = function(problem) {
+    times <- problem$times
+    rows <- length(problem$y)
+    ends <- times$exit[problem$y > 0]
+    late <- sum(times$entry >= min(ends, Inf))
+    layers <- log2(rows) + 1
+    joins <- min(2 * late * ceiling(log2(layers)), layers * length(unique(tie_groups(problem$y, times))))
+    rows + length(ends) + late + joins
+  }
 )

@@ -46,8 +46,8 @@ distribution_defaults <- list(
   tail_weight = function(eta, family) exp(-abs(eta)),
   # If its mean is a probability, a function of `eta` and `family` for far_parts().
   log_tails = NULL,
-  # How many dense copies of its columns a fit can hold.
-  copies = 1,
+  # The most linear predictors that a fit of `problem` has besides those of its rows.
+  stacked_rows = function(problem) 0,
   # The memory of a row's cones, as a multiple of that of one exponential cone.
   cones = function(family) 2.5
 )

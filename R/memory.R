@@ -8,8 +8,9 @@ negligible_memory <- 32 * megabyte
 # A thread's stack, and the addresses that the C library sets aside for its heap.
 addresses_per_thread <- 66 * megabyte
 
-# `STACK_MEMORY` in search/dive.rs.
-most_stack_memory <- 384 * megabyte
+# `STACK_MEMORY` in search/dive.rs and for neighbourhoods, and `QUEUE_MEMORY` in search/tree.rs.
+most_stack_memory <- (384 + 64) * megabyte
+most_queue_memory <- 64 * megabyte
 
 # The bytes of the solver's copy of the design, as model/storage.rs lays it out.
 design_memory <- function(rows, columns, sparsity) {
@@ -19,48 +20,90 @@ design_memory <- function(rows, columns, sparsity) {
   rows * (sum(sparsity$bytes[is_listed]) + 8 * (columns - sum(is_listed)))
 }
 
-# About the most bytes that the solver holds at once. Only a search `dives`. A sparse model matrix
-# has a `sparsity`.
-solver_memory <- function(rows, columns, family, solver, threads, dives = TRUE, sparsity = NULL) {
+# The most bytes that one fit holds, and that a dive keeps of it for each split above. It is dense
+# unless it `stays_sparse`.
+fit_memory <- function(rows, columns, family, solver, stays_sparse, problem) {
   distribution <- distribution_of(family)
-  design <- design_memory(rows, columns, sparsity)
   square <- 8 * min(rows, columns) * columns
   # Least squares works on the design's triangle, once its scaled copy has given that.
-  working_rows <- if (distribution$is_least_squares) min(rows, columns) else rows
-  # A fit's vectors and its factors, and the copy that whitens a model of dense columns.
-  copied <- if (is.null(sparsity)) distribution$copies * columns else 0
-  each_thread <- 8 * working_rows * (copied + 24) + 4 * square
-  if (solver == "conic") {
-    # Clarabel's cones and sparse factors, as measured.
-    each_thread <- each_thread + working_rows * (3000 * distribution$cones(family) + 220 * columns)
-  }
-  # A dive keeps a fit for each split above it.
-  stacks <- dives * min(most_stack_memory, threads * columns / 2 * (88 * working_rows + 2 * square))
-  searching <- design + 64 * rows + threads * each_thread + stacks
+  if (distribution$is_least_squares) rows <- min(rows, columns)
+  stacked <- if (is.null(problem)) 0 else distribution$stacked_rows(problem)
+  dense <- if (stays_sparse) 0 else columns
+  # Its vectors and factors, and its columns whitened and in double-double.
+  whole <- 8 * rows * (4 * dense + 40) + 8 * stacked * (3 * columns + 50) + 4 * square
+  # Clarabel's cones and sparse factors, as measured.
+  if (solver == "conic") whole <- whole + (rows + stacked) * (3000 * distribution$cones(family) + 220 * columns)
+  whitened <- if (distribution$is_least_squares) 0 else dense
+  c(whole = whole, kept = 8 * rows * (11 + whitened) + 128 * stacked + 2 * square)
+}
+
+# What a search of `problem` holds besides its fits: the constraints of its `spec`, the stacks of
+# `kept` fits, the open nodes, the best models and local search.
+search_memory <- function(problem, spec, threads, kept) {
+  columns <- ncol(problem$x)
+  units <- if (problem$settings$select == "terms") length(unique.default(problem$assign)) else columns
+  entries <- length(spec$indicator_rows$row) + length(spec$coefficient_rows$row) + length(spec$ties$first)
+  groups <- length(spec$sign_groups$limit)
+  stacks <- min(most_stack_memory, (threads + 1) * units / 2 * kept)
+  # The nodes go to R by column, and so do the models.
+  open <- min(2^(units + groups), most_queue_memory / (152 + units + groups)) * (250 + units + 2 * columns + 3 * groups)
+  models <- min(2^units, problem$settings$n_best + 1) * (500 + 100 * columns + 6 * groups)
+  250 * entries + 500 * length(spec$sign_groups$row) + stacks + open + models + 80 * columns^2
+}
+
+# The most bytes that the solver holds at once. A sparse model matrix has a `sparsity`, and its fits
+# are dense only if they must be `precise`. There is no `problem` until the model matrix is built.
+solver_memory <- function(rows, columns, family, solver, threads, sparsity = NULL, problem = NULL, spec = NULL,
+                          precise = FALSE) {
+  rows <- as.double(rows)
+  fit <- fit_memory(rows, columns, family, solver, !is.null(sparsity) && !precise, problem)
+  searching <- design_memory(rows, columns, sparsity) + 128 * rows + threads * fit[["whole"]]
+  if (!is.null(problem)) searching <- searching + search_memory(problem, spec, threads, fit[["kept"]])
   # The fit's QR factorisation is made in Rust and copied to R.
-  factorised <- min(as.double(rows) * columns, if (!is.null(sparsity)) most_dense_values)
+  factorised <- min(rows * columns, if (!is.null(sparsity)) most_dense_values)
   max(searching, 16 * factorised + 128 * rows)
 }
 
-check_search_memory <- function(problem, control) {
+check_search_memory <- function(problem, control, spec = NULL, precise = FALSE) {
   x <- problem$x
-  sparsity <- if (is_sparse(x)) sparsity_of(x)
-  check_memory(nrow(x), ncol(x), problem$family, problem$settings$solver, control$threads, sparsity = sparsity)
+  check_memory(
+    nrow(x), ncol(x), problem$family, problem$settings$solver, control$threads,
+    sparsity = if (is_sparse(x)) sparsity_of(x), problem = problem, spec = spec, precise = precise
+  )
+}
+
+# The error to raise if a sparse design turns out to need double-double, or NULL if that would fit.
+refusal_of_precision <- function(problem, control, spec) {
+  if (is_sparse(problem$x) && !is_least_squares(problem$family)) {
+    tryCatch(check_search_memory(problem, control, spec, precise = TRUE), hglmfss_memory = identity)
+  }
 }
 
 # `besides` is what R has yet to allocate. A search is checked again once it has.
-check_memory <- function(rows, columns, family, solver, threads, besides = 0, sparsity = NULL) {
-  allowed <- getOption("hglmfss.memory")
+check_memory <- function(rows, columns, family, solver, threads, besides = 0, ...) {
   # Even the estimate would be a noticeable part of so small a fit.
-  if (is.null(allowed) && rows * (columns + 40)^2 * threads < 1e6) {
+  if (is.null(getOption("hglmfss.memory")) && rows * (columns + 40)^2 * threads < 1e6) {
     return(invisible())
   }
-  needed <- besides + solver_memory(rows, columns, family, solver, threads, dives = besides == 0, sparsity)
+  check_free_memory(
+    besides + solver_memory(rows, columns, family, solver, threads, ...), rows, columns, threads,
+    cures = c(if (solver == "conic") "`solver = \"newton\"`", if (threads > 1) "one thread")
+  )
+}
+
+# Every pair of columns may be correlated. Ranks take a copy, and Kendall's method an order too.
+check_pairs_memory <- function(rows, columns, method) {
+  copies <- c(pearson = 0, spearman = 1, kendall = 2)[[method]]
+  check_free_memory(8 * columns * (copies * rows + 1024 + 7 * columns) + 32 * rows, rows, columns, threads = 1)
+}
+
+check_free_memory <- function(needed, rows, columns, threads, cures = NULL) {
+  allowed <- getOption("hglmfss.memory")
   if (!is.null(allowed)) {
     free <- c("the option allows" = check_number(allowed, "options(hglmfss.memory)", 0))
   } else if (needed > negligible_memory) {
-    # One more thread watches a pool.
-    reserved <- addresses_per_thread * (threads + (threads > 1))
+    # One more thread watches a pool, and a heap takes twice its addresses while it is made.
+    reserved <- addresses_per_thread * (threads + (threads > 1) + 1)
     if (all(free_memory(reserved) >= needed)) {
       return(invisible())
     }
@@ -70,11 +113,10 @@ check_memory <- function(rows, columns, family, solver, threads, besides = 0, sp
     return(invisible())
   }
   if (any(free < needed)) {
-    cures <- c(if (solver == "conic") "`solver = \"newton\"`", if (threads > 1) "one thread", "fewer rows")
     abort(
       "memory", "With ", counted(rows, "row"), " and ", counted(columns, "column"), ", the search may need about ",
       in_megabytes(needed), " more memory, and ", names(which.min(free)), " ", in_megabytes(min(free)), ". Use ",
-      listed(c(cures, "fewer terms"), last = " or "),
+      listed(c(cures, "fewer rows", "fewer terms"), last = " or "),
       ". To try anyway, which can end R, set options(hglmfss.memory = Inf)."
     )
   }

@@ -12,7 +12,8 @@ search_settings <- function(settings, control) {
     threads = control$threads,
     gap = if (control$gap > 1e-6) control$gap,
     refuses_separation = settings$separation == "error",
-    describes = TRUE
+    describes = TRUE,
+    carries_models = TRUE
   )
 }
 
@@ -50,13 +51,15 @@ end_progress_line <- function() {
 }
 
 solve_problem <- function(problem, control, started, earlier = NULL) {
-  check_search_memory(problem, control)
   on.exit(end_progress_line())
   run <- list(
     problem = problem, control = control, spec = solver_spec(problem, started + control$time_limit),
     settings = search_settings(problem$settings, control),
-    deadline = started + control$time_limit, origin = started - (earlier$seconds %||% 0)
+    started = started, deadline = started + control$time_limit, origin = started - (earlier$seconds %||% 0)
   )
+  check_search_memory(problem, control, run$spec)
+  run$refusal <- refusal_of_precision(problem, control, run$spec)
+  run$settings$refuses_precision <- !is.null(run$refusal)
   run$settings$node_limit <- (earlier$nodes %||% 0) + control$node_limit
   if (!is.null(earlier)) earlier <- vetted_search(earlier, run)
   found <- if (control$distribute) search_on_workers(run, earlier) else search_in_slices(run, earlier)
@@ -70,23 +73,49 @@ solve_problem <- function(problem, control, started, earlier = NULL) {
 
 # Without a checkpoint there is one slice.
 search_in_slices <- function(run, found) {
-  slice <- if (is.null(run$control$checkpoint)) Inf else run$control$checkpoint_interval
+  if (is.null(run$control$checkpoint)) {
+    return(search_slice(run, found, run$deadline - now()))
+  }
+  interval <- run$control$checkpoint_interval
+  last_node <- run$settings$node_limit
+  # A search that must be repeatable is cut by its nodes, since each cut changes its course.
+  is_counted <- run$control$threads == 1 && last_node < Inf
+  slice <- if (is_counted) Inf else interval
+  next_slice <- function(found) {
+    if (is_counted) run$settings$node_limit <- min(last_node, (found$nodes %||% 0) + nodes_in(interval, run$problem))
+    search_slice(run, found, min(slice, run$deadline - now()))
+  }
+  is_cut <- function(found) found$status == "time_limit" || found$status == "node_limit" && found$nodes < last_node
   nodes_before <- found$nodes %||% 0
-  found <- search_slice(run, found, min(slice, run$deadline - now()))
-  while (found$status == "time_limit" && slice < Inf && now() < run$deadline) {
+  saved <- now()
+  found <- next_slice(found)
+  while (is_cut(found) && now() < run$deadline) {
     # A slice must outlast the preparation, and one node.
     if (found$nodes == nodes_before) slice <- 2 * slice
     nodes_before <- found$nodes
     # Ctrl-C between two slices leaves the fit so far, as it does within one.
     found <- tryCatch(
       {
-        if (!is.null(found$best)) checkpointed_fit(run, found)
-        search_slice(run, found, min(slice, run$deadline - now()))
+        if (!is.null(found$best) && now() - saved >= interval / 2) {
+          before <- now()
+          checkpointed_fit(run, found)
+          saved <- now()
+          # The last checkpoint will take as long to write.
+          run$deadline <- min(run$deadline, run$started + run$control$time_limit - (saved - before))
+        }
+        if (now() < run$deadline) next_slice(found) else found
       },
       interrupt = function(interrupt) replace(found, "status", "interrupted")
     )
   }
+  if (is_cut(found)) found$status <- "time_limit"
   found
+}
+
+# About the nodes that take so many `seconds`, from the size of the problem alone.
+nodes_in <- function(seconds, problem) {
+  rows <- if (is_least_squares(problem$family)) ncol(problem$x) else nrow(problem$x)
+  max(ceiling(seconds / (5e-5 + 1e-10 * rows * (ncol(problem$x) + 20)^2)), 16)
 }
 
 search_slice <- function(run, earlier, seconds) {
@@ -96,6 +125,7 @@ search_slice <- function(run, earlier, seconds) {
     progress = progress_line(run$control, before, run$problem, earlier$trace)
   ))
   result <- native_search(run$spec, settings, earlier[c("models", "open")])
+  if (identical(result$failure, "precision")) stop(run$refusal)
   result <- checked(result, c("time_limit", "interrupted"))
   found <- if (is.null(result$failure)) {
     refuse_separation(result, run$problem)
@@ -125,10 +155,11 @@ needed_columns <- function(spec, columns) {
   pairs <- spec$together
   rows <- spec$indicator_rows
   repeat {
-    asking <- rows$row[rows$factor > 0 & rows$column %in% needed]
+    is_needed <- tabulate(as.integer(needed), ncol(spec$x)) > 0L
+    is_asking <- tabulate(as.integer(rows$row[rows$factor > 0 & is_needed[rows$column]]), length(rows$limit)) > 0L
     more <- setdiff(c(
       pairs$first[pairs$second %in% needed], pairs$second[pairs$first %in% needed],
-      rows$column[rows$factor < 0 & rows$row %in% asking]
+      rows$column[rows$factor < 0 & is_asking[rows$row]]
     ), needed)
     if (length(more) == 0L) {
       return(needed)
@@ -137,11 +168,23 @@ needed_columns <- function(spec, columns) {
   }
 }
 
+# Those of the `rows` that can be broken without the `excluded` ones of `count` columns.
+rows_without <- function(rows, excluded, count) {
+  if (length(rows$limit) == 0L) {
+    return(rows)
+  }
+  is_live <- rows$factor > 0 & tabulate(excluded, count)[rows$column] == 0L
+  is_kept <- rows$limit < 0 | tabulate(rows$row[is_live], length(rows$limit)) > 0L
+  entries <- which(is_kept[rows$row])
+  sparse_rows(cumsum(is_kept)[rows$row[entries]], rows$column[entries], rows$factor[entries], rows$limit[is_kept])
+}
+
 # The best model known, or the smallest, fitted without the columns that it does not need.
 stopped_before_search <- function(run, earlier, status) {
   spec <- run$spec
   known <- c(which(run$problem$assign == 0L), which(rowSums(earlier$models$selected %||% matrix(FALSE)) > 0))
   spec$excluded <- setdiff(seq_len(ncol(spec$x)), needed_columns(spec, known))
+  spec$indicator_rows <- rows_without(spec$indicator_rows, spec$excluded, ncol(spec$x))
   found <- if (length(earlier$models$value) > 0L) {
     refit_models(spec, take_each(earlier$models, 1L))
   } else {

@@ -92,8 +92,9 @@ row_products <- function(x, beta, transform = identity) {
 }
 
 # `x` with the ranks of `columns` in their place, up to a constant.
-with_ranks <- function(x, columns) {
+with_ranks <- function(x, columns, deadline = Inf) {
   for (column in columns) {
+    if (now() > deadline) checked(list(failure = "time_limit"))
     values <- x[, column]
     ranks <- rank(values)
     if (is_sparse(x)) {

@@ -17,7 +17,7 @@ affordable_design <- function(terms, coding, frame, contrasts, column_names, col
     # model.matrix() has the last word on what the columns are.
     if (identical(as_dense(trial), design$x) && mean(sparsity_of(trial)$bytes) <= 4) {
       sparsity <- sparsity_of(trial)
-      check_memory(rows, columns, family, solver, threads = 1, besides = rows * sum(sparsity$bytes), sparsity)
+      check_memory(rows, columns, family, solver, 1, besides = rows * sum(sparsity$bytes), sparsity = sparsity)
       design$x <- sparse_design(design, coding, meant)
       return(design)
     }

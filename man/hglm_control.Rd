@@ -20,8 +20,8 @@ hglm_control(
 model with any number.}
 
 \item{time_limit}{A number: the seconds after which the search stops and returns the best
-model that it has found. \code{Inf} means no limit. Reading the data and fitting that last model
-cannot be cut short, and can add to it.}
+model that it has found. \code{Inf} means no limit. Reading the data and fitting that last model,
+or in \code{\link[=hglm_seq]{hglm_seq()}} that of each size, cannot be cut short, and can add to it.}
 
 \item{node_limit}{A whole number: the nodes after which it stops.}
 
@@ -54,19 +54,21 @@ first ten seconds, and there is often no outlook under \code{\link[=k_max]{k_max
 
 The best model is usually found long before it is proven. While the gap is wide, up to half of
 the time goes to looking for a better one. That share is measured by the clock, so the count of
-nodes can vary between runs. With one thread and a \code{node_limit}, a search is repeatable.
+nodes can vary between runs. With one thread and a \code{node_limit}, a search is repeatable, unless
+it is distributed or reaches its \code{time_limit}. Its checkpoints then come after a count of nodes
+that is guessed from the size of the problem, so \code{checkpoint_interval} is only rough.
 }
 
 \section{Memory}{
 
 If the solver cannot allocate memory, R ends. So a large problem's need is estimated first, from
-its rows, columns, solver and threads. If that is more than is free, the error has class
-\code{hglmfss_memory}. On Linux, what is free comes from the system, \code{ulimit} and the control groups
+its rows, columns, constraints, solver and threads. If that is more than is free, the error has
+class \code{hglmfss_memory}. On Linux, what is free comes from the system, \code{ulimit} and the control groups
 of a container or a batch job. \code{options(hglmfss.memory = bytes)} takes its place on any system,
 and \code{Inf} switches the check off.
 
-The estimate allows for a long search, so a short one needs less. Separated or nearly dependent
-columns can need more.
+The estimate allows for a long search and for nearly dependent columns, so most searches need
+much less.
 }
 
 \examples{

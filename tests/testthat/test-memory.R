@@ -73,3 +73,34 @@ test_that("R survives a problem that is too large for its address space", {
   command <- paste("ulimit -v 1500000;", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script))
   expect_identical(system(command, intern = TRUE), c("refused", "optimal"))
 })
+
+test_that("a sparse design is charged for double-double only if it needs that", {
+  set.seed(1)
+  rows <- 30000
+  data <- data.frame(a = factor(sample(80, rows, TRUE)), b = factor(sample(80, rows, TRUE)), u = rnorm(rows))
+  data <- transform(data, v = rnorm(rows), y = rpois(rows, 3))
+  search <- function(data) hglm_fss(y ~ ., poisson(), data, control = hglm_control(threads = 1))
+  withr::local_options(hglmfss.memory = 3 * 8 * rows * 161)
+  expect_identical(search(data)$search$status, "optimal")
+  expect_error(search(transform(data, v = u + 1e-10 * v)), class = "hglmfss_memory")
+})
+
+test_that("a Cox search with late entry asks for more memory than it uses", {
+  skip_on_cran()
+  skip_if_not_installed("survival")
+  skip_if_not(file.exists("/proc/self/clear_refs"))
+  script <- withr::local_tempfile(lines = c(
+    "library(survival); set.seed(1); n <- 2e4",
+    "d <- data.frame(matrix(rnorm(n * 30), n)); scope <- reformulate(names(d))",
+    "d$start <- runif(n, 0, 3650); d$stop <- d$start + 0.01 + 100 * rexp(n); d$event <- rbinom(n, 1, 0.9)",
+    "model <- coxph(Surv(start, stop, event) ~ X1, d); ns <- asNamespace('hglmfss')",
+    "bytes <- function(label) 1024 * ns$number_after(label, readLines('/proc/self/status'))",
+    "before <- bytes('VmRSS:'); cat(5, file = '/proc/self/clear_refs')",
+    "control <- hglmfss::hglm_control(1, node_limit = 1)",
+    "search <- function() suppressWarnings(hglmfss::hglm_step(model, scope, trace = 0, control = control))",
+    "invisible(search()); options(hglmfss.memory = bytes('VmHWM:') - before)",
+    "writeLines(tryCatch(class(search()), hglmfss_memory = function(error) 'refused'))"
+  ))
+  withr::local_envvar(OPENBLAS_NUM_THREADS = 1, R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "")
+  expect_identical(system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE), "refused")
+})

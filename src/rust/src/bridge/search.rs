@@ -3,10 +3,12 @@
 use super::input::Fields;
 use super::output::{self, Finished};
 use super::watch::{Failure, Watch};
-use crate::model::{Problem, Spec};
+use crate::fit::{Candidate, Estimate};
+use crate::linalg::rounded;
+use crate::model::Problem;
 use crate::monitor::{Monitor, Progress, Stopped};
 use crate::presolve::Presolved;
-use crate::search::{Method, Opening, Options, Solver, Start, Status};
+use crate::search::{Method, Opening, Options, Outcome, Solver, Start, Status};
 use extendr_api::{list, List, Robj};
 
 struct Runner<'a> {
@@ -33,11 +35,10 @@ struct Prepared<'a> {
 }
 
 fn prepare<'a>(
-    spec: &Spec<'a>,
+    mut problem: Problem<'a>,
     wants_opening: bool,
     monitor: &Monitor,
 ) -> Result<Prepared<'a>, Stopped> {
-    let mut problem = Problem::new(spec, monitor)?;
     let opening = if wants_opening { Opening::find(&mut problem, monitor)? } else { None };
     let (known, opened, stopped) = match (Presolved::new(&problem, monitor), opening) {
         (Err(reason), Some(Opening { known, start })) => (known, Some(start), Some(reason)),
@@ -48,15 +49,22 @@ fn prepare<'a>(
 
 impl Runner<'_> {
     /// Searches the models of up to `width` columns, having counted `nodes` already.
-    fn search(&mut self, width: usize, start: Start, nodes: u64) -> Result<Finished, Failure> {
+    fn search(
+        &mut self,
+        width: usize,
+        carried: Vec<Candidate>,
+        start: Start,
+        nodes: u64,
+    ) -> Result<Finished, Failure> {
         self.problem.logic.limit_width(width);
         let (problem, known, options, describes) =
             (&self.problem, &self.known, self.options, self.describes);
         let monitor = Monitor::default();
         monitor.count_nodes(nodes);
         self.stopped.into_iter().for_each(|reason| monitor.stop(reason));
-        let solve =
-            |monitor: &Monitor| Ok(Solver { problem, known, monitor }.solve(options, start));
+        let solve = |monitor: &Monitor| {
+            Ok(Solver { problem, known, monitor }.resume(options, carried, start))
+        };
         let mut outcome = if self.is_tiny {
             solve(&monitor).map_err(Failure::Stopped)?
         } else {
@@ -84,18 +92,28 @@ impl Runner<'_> {
     /// gets a share of the time at first, and whatever the others leave afterwards.
     fn search_sequence(&mut self, widths: &[usize]) -> Result<Vec<Finished>, Failure> {
         let deadline = self.watch.deadline;
+        // Under a limit on the nodes, the clock must not decide where a size is broken off.
+        let is_repeatable = self.options.threads == 1 && self.options.node_limit < u64::MAX;
         let mut searches: Vec<Finished> = Vec::new();
         for round in 0..2 {
             for (index, &width) in widths.iter().enumerate() {
                 let now = self.watch.elapsed();
-                self.watch.deadline = now + (deadline - now) / (widths.len() - index) as f64;
+                let share = |sizes: usize| match is_repeatable {
+                    true => deadline,
+                    false => now + (deadline - now) / sizes.max(1) as f64,
+                };
+                self.watch.deadline = share(widths.len() - index);
+                if now >= deadline {
+                    self.stopped.get_or_insert(Stopped::TimeLimit);
+                }
                 if round == 0 {
-                    let earlier =
-                        searches.last().into_iter().flat_map(|search| &search.outcome.models);
-                    let models = earlier
-                        .map(|model| (model.selected.clone(), model.signs.clone()))
-                        .collect();
-                    searches.push(self.search(width, Start { models, nodes: None }, 0)?);
+                    let earlier = searches.last().map(|search| search.outcome.models.clone());
+                    searches.push(self.search(
+                        width,
+                        earlier.unwrap_or_default(),
+                        Start::default(),
+                        0,
+                    )?);
                 } else if searches[index].outcome.status == Status::Stopped(Stopped::TimeLimit)
                     && now < deadline
                 {
@@ -103,12 +121,11 @@ impl Runner<'_> {
                         .iter()
                         .filter(|search| !search.outcome.open.is_empty())
                         .count();
-                    self.watch.deadline = now + (deadline - now) / left.max(1) as f64;
+                    self.watch.deadline = share(left);
                     let unfinished = searches.remove(index);
-                    searches.insert(
-                        index,
-                        self.search(width, unfinished.outcome.into(), unfinished.nodes)?,
-                    );
+                    let Outcome { models, open, .. } = unfinished.outcome;
+                    let start = Start { models: Vec::new(), nodes: Some(open) };
+                    searches.insert(index, self.search(width, models, start, unfinished.nodes)?);
                 }
                 if searches[index].outcome.status == Status::Stopped(Stopped::Interrupted) {
                     return Err(Failure::Stopped(Stopped::Interrupted));
@@ -117,6 +134,29 @@ impl Runner<'_> {
         }
         Ok(searches)
     }
+}
+
+/// Takes the models out of `start`, with the estimates that are `stored` for them.
+fn take_models(problem: &Problem, stored: &Fields, start: &mut Start) -> Vec<Candidate> {
+    let all: Vec<usize> = (0..problem.design.columns()).collect();
+    let model = |(index, (selected, signs))| {
+        let reported = &stored.numbers("coefficients")[index * problem.width..][..problem.width];
+        let knot =
+            problem.shape.as_ref().map(|shape| shape.exactly(stored.numbers("theta")[index]));
+        let estimate = Estimate {
+            coefficients: rounded(&problem.wide_from_data_scale(&all, reported)),
+            reported: reported.to_vec(),
+            basis: Vec::new(),
+            loss: stored.numbers("deviance")[index] / problem.design.loss_scale
+                + knot.map_or(0.0, |own| own.constant),
+            unattained: None,
+            knot,
+        };
+        let (size, value) =
+            (stored.integers("size")[index] as usize, stored.numbers("value")[index]);
+        Candidate { selected, signs, estimate, size, value, is_local: false }
+    };
+    start.models.drain(..).enumerate().map(model).collect()
 }
 
 pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Failure> {
@@ -136,16 +176,28 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
         && options.node_limit > 0
         && ["models", "open"].iter().all(|name| start.get(name).is_none());
     let monitor = Monitor::default();
-    let prepare = |monitor: &Monitor| prepare(&spec, wants_opening, monitor);
-    let Prepared { problem, known, opened, stopped } =
-        watch.run_with_if_long(passes * spec.y.len() * spec.columns().pow(2), &monitor, prepare)?;
+    let refuses_precision = settings.flag("refuses_precision");
+    let prepare = |monitor: &Monitor| {
+        let problem = Problem::new(&spec, monitor)?;
+        let (design, all) = (&problem.design, Vec::from_iter(0..problem.design.columns()));
+        let is_refused = refuses_precision && (!design.is_trusted() || design.has_extreme(&all));
+        (!is_refused).then(|| prepare(problem, wants_opening, monitor)).transpose()
+    };
+    let operations = passes * spec.y.len() * spec.columns().pow(2);
+    let Some(Prepared { problem, known, opened, stopped }) =
+        watch.run_with_if_long(operations, &monitor, prepare)?
+    else {
+        return Ok(list!(failure = "precision").into());
+    };
     if watch.was_interrupted && opened.is_none() {
         return Err(Failure::Stopped(Stopped::Interrupted));
     }
     let stopped = if watch.was_interrupted { Some(Stopped::Interrupted) } else { stopped };
     let design = output::design(&problem, &known);
     let is_refused = settings.flag("refuses_separation") && matches!(known.separation, Ok(Some(_)));
-    let start = opened.unwrap_or_else(|| start.start(&problem));
+    let stored = start.get("models").filter(|_| settings.flag("carries_models")).map(Fields::new);
+    let mut start = opened.unwrap_or_else(|| start.start(&problem));
+    let carried = stored.map_or_else(Vec::new, |own| take_models(&problem, &own, &mut start));
     let mut runner = Runner {
         problem,
         known,
@@ -160,6 +212,7 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
         (true, _) => Vec::new(),
         (false, true) => vec![runner.search(
             spec.max_columns,
+            carried,
             start,
             settings.optional("nodes").unwrap_or(0.0) as u64,
         )?],

@@ -141,11 +141,14 @@ fn activity(row: &Row, choices: &[Choice], extreme: fn(f64, f64) -> f64) -> f64 
 }
 
 fn by_unit(row: &Row, unit_of_member: &[Option<usize>]) -> Row {
-    let mut sums = std::collections::BTreeMap::new();
-    for &(member, factor) in &row.terms {
-        if let Some(unit) = unit_of_member[member] {
-            *sums.entry(unit).or_insert(0.0) += factor;
-        }
-    }
-    Row { terms: sums.into_iter().filter(|&(_, factor)| factor != 0.0).collect(), limit: row.limit }
+    let in_unit = |&(member, factor): &(usize, f64)| Some((unit_of_member[member]?, factor));
+    let mut terms: Vec<(usize, f64)> = Vec::with_capacity(row.terms.len());
+    terms.extend(row.terms.iter().filter_map(in_unit));
+    terms.sort_by_key(|term| term.0);
+    terms.dedup_by(|later, kept| {
+        kept.1 += if later.0 == kept.0 { later.1 } else { 0.0 };
+        later.0 == kept.0
+    });
+    terms.retain(|term| term.1 != 0.0);
+    Row { terms, limit: row.limit }
 }

@@ -70,7 +70,9 @@ impl Tree<'_> {
         let (problem, mut smallest) = (self.solver.problem, self.solver.known.root.clone());
         problem.logic.propagate(&mut smallest.choices);
         let evaluator = Evaluator { problem, centre: None, monitor: &Monitor::default() };
-        self.try_model(evaluator, smallest.forced(), smallest.signs, Effort::Local)?;
+        if self.solver.monitor.check().is_ok() || locked(&self.incumbents).models.is_empty() {
+            self.try_model(evaluator, smallest.forced(), smallest.signs, Effort::Local)?;
+        }
         self.report(smallest.bound);
         Ok(())
     }

@@ -4,7 +4,10 @@ use crate::fit::Candidate;
 use crate::model::Problem;
 use crate::monitor::Monitor;
 use crate::tolerance::{OPTIMALITY, PRUNING_MARGIN, RELATIVE, SAME_FIT, TIE};
+use crate::verify::Flaw;
 use std::cmp::Ordering;
+use std::collections::HashSet;
+use std::ops::Deref;
 
 /// The best `count` models, of those within `delta` of the best.
 #[derive(Clone, Copy, Debug)]
@@ -13,11 +16,34 @@ pub struct Wanted {
     pub delta: f64,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    Unchecked,
+    /// A worker has taken it to check.
+    Checking,
+    Checked(Option<Flaw>),
+    /// An earlier search has returned it, so it has been checked. It may lack its basis.
+    Carried,
+}
+
+pub struct Held {
+    pub model: Candidate,
+    pub standing: Standing,
+}
+
+impl Deref for Held {
+    type Target = Candidate;
+
+    fn deref(&self) -> &Candidate {
+        &self.model
+    }
+}
+
 pub struct Incumbents<'a> {
     problem: &'a Problem<'a>,
     wanted: Wanted,
     /// Best first.
-    pub models: Vec<Candidate>,
+    pub models: Vec<Held>,
 }
 
 impl<'a> Incumbents<'a> {
@@ -44,6 +70,10 @@ impl<'a> Incumbents<'a> {
             .total_cmp(&cell(b))
             .then_with(|| width(a).cmp(&width(b)))
             .then_with(|| b.selected.cmp(&a.selected))
+    }
+
+    pub fn best(&self) -> Option<Candidate> {
+        self.models.first().map(|held| held.model.clone())
     }
 
     pub fn best_value(&self) -> f64 {
@@ -77,16 +107,19 @@ impl<'a> Incumbents<'a> {
     /// Whether it holds that model, with nothing lost to rounding and nothing left to prove.
     pub fn holds_in_full(&self, selected: &[bool]) -> bool {
         self.models.iter().any(|model| {
-            model.selected == selected && model.estimate.unattained.is_none() && !model.is_local
+            model.selected == selected
+                && model.estimate.unattained.is_none()
+                && !model.is_local
+                && model.standing != Standing::Carried
         })
     }
 
     /// Whether two models of one value have the same span or the same coefficients.
     fn are_one_fit(&self, a: &Candidate, b: &Candidate) -> bool {
-        let (problem, rank) = (self.problem, a.estimate.basis.len());
-        if rank != b.estimate.basis.len()
-            || (a.value - b.value).abs() > OPTIMALITY + RELATIVE * a.value.abs()
-        {
+        let problem = self.problem;
+        let rank =
+            |own: &Candidate| own.size - problem.logic.surcharge_where(|unit| own.selected[unit]);
+        if !are_level(a, b) || rank(a) != rank(b) {
             return false;
         }
         let agree = |(a, b): (&f64, &f64)| (a - b).abs() <= SAME_FIT * (1.0 + a.abs());
@@ -96,7 +129,8 @@ impl<'a> Incumbents<'a> {
             return true;
         }
         let both = problem.logic.columns_where(|unit| a.selected[unit] || b.selected[unit]);
-        !problem.design.dependent.is_empty() && problem.rank(&both, &Monitor::default()) == Ok(rank)
+        !problem.design.dependent.is_empty()
+            && problem.rank(&both, &Monitor::default()) == Ok(rank(a))
     }
 
     /// Takes `model` if it is wanted and is not a worse form of one that is held.
@@ -113,7 +147,7 @@ impl<'a> Incumbents<'a> {
             .position(|held| held.selected == model.selected || self.are_one_fit(held, &model));
         match twin {
             Some(twin) if self.order(&self.models[twin], &model).is_le() => {
-                let held = &mut self.models[twin];
+                let held = &mut self.models[twin].model;
                 held.is_local &= model.is_local || held.selected != model.selected;
                 return false;
             }
@@ -121,10 +155,33 @@ impl<'a> Incumbents<'a> {
             None => {}
         }
         let place = self.models.partition_point(|held| self.order(held, &model).is_lt());
-        self.models.insert(place, model);
+        self.models.insert(place, Held { model, standing: Standing::Unchecked });
+        self.drop_unwanted();
+        place < self.wanted.count
+    }
+
+    /// Begins with the `models` that earlier searches have returned, in any order and with any repeats.
+    pub fn carry(&mut self, mut models: Vec<Candidate>) {
+        models.sort_by(|a, b| self.order(a, b));
+        let mut seen = HashSet::new();
+        for model in models {
+            let mut level = self.models.iter().rev().take_while(|held| are_level(held, &model));
+            if seen.insert(model.selected.clone())
+                && !level.any(|held| self.are_one_fit(held, &model))
+            {
+                self.models.push(Held { model, standing: Standing::Carried });
+            }
+        }
+        self.drop_unwanted();
+    }
+
+    fn drop_unwanted(&mut self) {
         let furthest = self.best_value() + self.wanted.delta + TIE;
         let kept = self.models.partition_point(|held| held.value <= furthest);
         self.models.truncate(kept.min(self.wanted.count));
-        place < self.wanted.count
     }
+}
+
+fn are_level(a: &Candidate, b: &Candidate) -> bool {
+    (a.value - b.value).abs() <= OPTIMALITY + RELATIVE * a.value.abs()
 }

@@ -5,6 +5,7 @@ mod dive;
 mod heuristic;
 mod incumbents;
 mod local;
+mod moments;
 mod opening;
 mod outcome;
 mod process;

@@ -52,7 +52,10 @@ impl Opening {
             // After a stop, what it has found by then is still the best that is known.
             _ = walk(&tree, MOVES_PER_COLUMN * width);
             let found = std::mem::take(&mut locked(&tree.incumbents).models);
-            found.into_iter().map(|model| (model.selected, model.signs)).collect::<Vec<_>>()
+            found
+                .into_iter()
+                .map(|held| (held.model.selected, held.model.signs))
+                .collect::<Vec<_>>()
         };
         problem.logic.limit_width(limit);
         Ok((!models.is_empty()).then_some(Self { known, start: Start { models, nodes: None } }))

@@ -1,5 +1,6 @@
 //! How a search has ended, once every model that it returns has been checked.
 
+use super::incumbents::{Held, Standing};
 use super::tree::Tree;
 use super::trim::trimmed;
 use crate::fit::{Candidate, Evaluator};
@@ -95,48 +96,84 @@ impl Outcome {
         let mut outcome =
             Self { status, models: Vec::new(), predictor: Vec::new(), bound, open, suspects };
         let evaluator = Evaluator { monitor: &Monitor::default(), ..solver.evaluator() };
-        for model in std::mem::take(&mut incumbents.models) {
-            outcome.admit(tree, trimmed(evaluator, model).expect("nothing stops this monitor"));
+        let mut flawed = None;
+        for held in std::mem::take(&mut incumbents.models) {
+            let selected = held.selected.clone();
+            if !outcome.admit(evaluator, held) {
+                flawed.get_or_insert(selected);
+            }
+        }
+        // What was pruned against a model with a flaw is in doubt, so the whole tree is open again.
+        if let Some(selected) = flawed {
+            if !matches!(status, Status::Stopped(Stopped::Interrupted | Stopped::PerfectFit)) {
+                outcome.status = Status::Numerical;
+            }
+            outcome.bound = bound.min(problem.criterion.value(solver.known.root.bound));
+            outcome.open = vec![solver.known.root.clone()];
+            outcome.suspects = Suspects::among(problem, &selected);
         }
         outcome
     }
 
-    /// Adds `model` with the value that it attains, unless it breaks a constraint. With any flaw,
-    /// what was pruned against it is in doubt, so the whole tree is open again.
-    fn admit(&mut self, tree: &Tree, mut model: Candidate) {
-        let (problem, root) = (tree.solver.problem, &tree.solver.known.root);
-        let (design, criterion) = (&problem.design, &problem.criterion);
-        let claim = Claim {
-            selected: &problem.by_column(&model.selected, false),
-            coefficients: &model.estimate.reported,
-            size: model.size,
-            value: model.value,
-            theta: model.estimate.knot.map(|knot| knot.theta),
-            max_columns: problem.logic.max_width,
-            least_deviance: criterion.smallest_loss * design.loss_scale,
-        };
-        let (predictor, flaw) = verify(&problem.spec, &claim);
-        if flaw.is_some() {
-            if !matches!(self.status, Status::Stopped(Stopped::Interrupted | Stopped::PerfectFit)) {
-                self.status = Status::Numerical;
+    fn place_of(&self, value: f64) -> usize {
+        let is_worse = |held: &&Candidate| held.value > value + OPTIMALITY;
+        self.models.len() - self.models.iter().rev().take_while(is_worse).count()
+    }
+
+    /// Adds a model with the value that it attains, unless it breaks a constraint. Returns whether
+    /// it has no flaw.
+    fn admit(&mut self, evaluator: Evaluator, Held { mut model, standing }: Held) -> bool {
+        let problem = evaluator.problem;
+        let check =
+            |model: &Candidate| with_claim(problem, model, |own| verify(&problem.spec, own));
+        let (predictor, flaw) = match standing {
+            Standing::Checked(flaw) => (None, flaw),
+            Standing::Carried if self.place_of(model.value) > 0 => (None, None),
+            _ => {
+                // The best model is described, which takes its basis.
+                if standing == Standing::Carried && model.estimate.basis.is_empty() {
+                    let Ok(whole) = evaluator.evaluate(&model.selected, &model.signs) else {
+                        return false;
+                    };
+                    model = whole;
+                }
+                model = trimmed(evaluator, model).expect("nothing stops this monitor");
+                let (predictor, flaw) = check(&model);
+                (Some(predictor), flaw)
             }
-            self.bound = self.bound.min(criterion.value(root.bound));
-            (self.open, self.suspects) =
-                (vec![root.clone()], Suspects::among(problem, &model.selected));
-        }
+        };
         match flaw {
-            Some(Flaw::Infeasible) => return,
+            Some(Flaw::Infeasible) => return false,
             Some(Flaw::Value { deviance, value }) => {
-                (model.estimate.loss, model.value) = (deviance / design.loss_scale, value);
+                (model.estimate.loss, model.value) = (deviance / problem.design.loss_scale, value);
             }
             None => {}
         }
-        let is_worse = |held: &&Candidate| held.value > model.value + OPTIMALITY;
-        let place = self.models.len() - self.models.iter().rev().take_while(is_worse).count();
-        let lost = problem.lost_intercept(&model.estimate.coefficients, &model.estimate.reported);
-        self.models.insert(place, model);
+        let place = self.place_of(model.value);
         if place == 0 {
+            let lost =
+                problem.lost_intercept(&model.estimate.coefficients, &model.estimate.reported);
+            let predictor = predictor.unwrap_or_else(|| check(&model).0);
             self.predictor = predictor.iter().map(|eta| eta + lost).collect();
         }
+        self.models.insert(place, model);
+        flaw.is_none()
     }
+}
+
+/// Hands `check` what is said of `model`.
+pub(super) fn with_claim<T>(
+    problem: &Problem,
+    model: &Candidate,
+    check: impl FnOnce(&Claim) -> T,
+) -> T {
+    check(&Claim {
+        selected: &problem.by_column(&model.selected, false),
+        coefficients: &model.estimate.reported,
+        size: model.size,
+        value: model.value,
+        theta: model.estimate.knot.map(|knot| knot.theta),
+        max_columns: problem.logic.max_width,
+        least_deviance: problem.criterion.smallest_loss * problem.design.loss_scale,
+    })
 }

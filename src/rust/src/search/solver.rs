@@ -92,7 +92,14 @@ impl Solver<'_> {
     }
 
     pub fn solve(&self, options: &Options, start: Start) -> Outcome {
+        self.resume(options, Vec::new(), start)
+    }
+
+    /// Begins with the `carried` models, which searches of this problem have returned. They are
+    /// neither fitted nor checked again, but for the best, so a long list takes no time from a limit.
+    pub fn resume(&self, options: &Options, carried: Vec<Candidate>, start: Start) -> Outcome {
         let (problem, tree) = (self.problem, Tree::new(self, options));
+        locked(&tree.incumbents).carry(carried);
         // Earlier work is never lost to a limit.
         let unwatched = Monitor::default();
         for (selected, signs) in start.models {

@@ -4,8 +4,10 @@
 
 use super::best_signs::with_best_signs;
 use super::dive::{Budget, Dive};
-use super::incumbents::Incumbents;
+use super::incumbents::{Incumbents, Standing};
 use super::local::LocalSearch;
+use super::moments::Moments;
+use super::outcome::with_claim;
 use super::queue::Queue;
 use super::trim::trimmed;
 use super::{Options, Solver};
@@ -14,9 +16,10 @@ use crate::model::{Node, Sign};
 use crate::monitor::{locked, Stopped};
 use crate::relax::{Context, Relaxation};
 use crate::tolerance::OPTIMALITY;
+use crate::verify::verify;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 /// Bytes for the open nodes, and what one takes besides its choices and signs.
 const QUEUE_MEMORY: usize = 64 << 20;
@@ -39,6 +42,9 @@ const MOVES_PER_DIVE: f64 = 4096.0;
 const MOST_MOVES_PER_NODE: f64 = 2.0;
 const MOST_MOVES: f64 = 2e6;
 
+/// No limit can cut short the check of a model that is returned, so only this many wait for the end.
+const MOST_UNCHECKED: usize = 8;
+
 pub struct Tree<'a> {
     pub solver: &'a Solver<'a>,
     pub options: &'a Options,
@@ -49,6 +55,7 @@ pub struct Tree<'a> {
     pub unresolved: Mutex<Vec<Node>>,
     /// The models that are above the cutoff at every theta. Each knot would meet them again.
     pub refuted: Mutex<HashSet<(Vec<bool>, Vec<Sign>)>>,
+    moments: OnceLock<Option<Moments<'a>>>,
     /// The count of nodes at which local search runs again.
     next_walk: AtomicU64,
     /// One worker at a time takes its turns.
@@ -84,6 +91,7 @@ impl<'a> Tree<'a> {
             revision: AtomicU64::new(0),
             unresolved: Mutex::default(),
             refuted: Mutex::default(),
+            moments: OnceLock::new(),
             next_walk: AtomicU64::new(0),
             local: Mutex::default(),
         }
@@ -113,8 +121,34 @@ impl<'a> Tree<'a> {
         if is_taken {
             self.revision.fetch_add(1, Relaxed);
             self.solver.monitor.report_model(value);
+            self.check_if_due();
         }
         Ok(is_taken)
+    }
+
+    /// Checks the best of too many unchecked models, which is the likeliest to be returned.
+    fn check_if_due(&self) {
+        let (model, problem) = {
+            let mut incumbents = locked(&self.incumbents);
+            let mut unchecked =
+                incumbents.models.iter_mut().filter(|held| held.standing == Standing::Unchecked);
+            let (Some(held), Some(_)) = (unchecked.next(), unchecked.nth(MOST_UNCHECKED - 1))
+            else {
+                return;
+            };
+            held.standing = Standing::Checking;
+            (held.model.clone(), self.solver.problem)
+        };
+        let moments = self.moments.get_or_init(|| Moments::new(&problem.spec));
+        let flaw = with_claim(problem, &model, |claim| match moments {
+            Some(moments) if moments.confirms(claim) => None,
+            _ => verify(&problem.spec, claim).1,
+        });
+        let mut incumbents = locked(&self.incumbents);
+        let is_same = |own: &Candidate| own.selected == model.selected && own.value == model.value;
+        if let Some(held) = incumbents.models.iter_mut().find(|held| is_same(held)) {
+            held.standing = Standing::Checked(flaw);
+        }
     }
 
     pub fn view(&self) -> View<'a> {
@@ -218,5 +252,46 @@ impl<'a> Tree<'a> {
         let objective = locked(&self.incumbents).best_value();
         let bound = self.solver.problem.criterion.value(lowest_score).min(objective);
         self.solver.monitor.report(objective, bound);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Outcome, Status, Wanted};
+    use super::*;
+    use crate::model::Problem;
+    use crate::monitor::Monitor;
+    use crate::presolve::Presolved;
+    use crate::relax::testing::{Family, Instance};
+
+    #[test]
+    fn a_long_list_is_checked_as_it_grows() {
+        let instance = Instance::new(1, Family::Logit, 7, false);
+        let (spec, monitor) = (instance.spec(|size| 2.0 * size), &Monitor::default());
+        let problem = &Problem::new(&spec, monitor).unwrap();
+        let solver = Solver { problem, known: &Presolved::new(problem, monitor).unwrap(), monitor };
+        let wanted = Wanted { count: 100, delta: f64::INFINITY };
+        let options = Options { wanted, ..Options::default() };
+        let models = solver.solve(&options, Default::default()).models;
+        for (error, status) in [(0.0, Status::Optimal), (1e-3, Status::Numerical)] {
+            let tree = Tree::new(&solver, &options);
+            for (rank, model) in models.iter().enumerate() {
+                let value = model.value - if rank == 30 { error } else { 0.0 };
+                tree.offer(solver.evaluator(), Candidate { value, ..model.clone() }).unwrap();
+            }
+            let is_left =
+                |held: &&super::super::incumbents::Held| held.standing == Standing::Unchecked;
+            assert_eq!(
+                locked(&tree.incumbents).models.iter().filter(is_left).count(),
+                MOST_UNCHECKED
+            );
+            let outcome = Outcome::of(&tree, Vec::new());
+            assert_eq!(outcome.status, status);
+            assert!(outcome
+                .models
+                .iter()
+                .zip(&models)
+                .all(|(a, b)| (a.value - b.value).abs() < 1e-6));
+        }
     }
 }

@@ -35,7 +35,13 @@ fn assert_resumes_from_every_stop(spec: &Spec, options: &Options, seed: u64) -> 
             stopped.models.iter().all(|model| model.selected[0] && model.value >= best - 1e-6),
             "{place}"
         );
-        let resumed = solve(&problem, options, stopped.into());
+        let resumed = if checks % 2 == 0 {
+            solve(&problem, options, stopped.into())
+        } else {
+            let start = Start { models: Vec::new(), nodes: Some(stopped.open) };
+            let solver = Solver { problem: &problem, known: &known, monitor: &Monitor::default() };
+            solver.resume(options, stopped.models, start)
+        };
         assert_eq!(
             (resumed.status, selections(&resumed)),
             (whole.status, selections(&whole)),
@@ -78,7 +84,10 @@ fn a_search_stopped_at_any_point_resumes_to_the_same_end() {
         if seed % 2 == 1 {
             constrain(&mut spec, seed, true);
         }
-        let wanted = Wanted { count: 1 + 3 * usize::from(seed % 4 == 3), delta: f64::INFINITY };
+        let wanted = Wanted {
+            count: if seed % 4 == 3 { 4 + 2 * (seed % 12) as usize } else { 1 },
+            delta: f64::INFINITY,
+        };
         println!("seed {seed}");
         stops += assert_resumes_from_every_stop(
             &spec,
@@ -88,4 +97,26 @@ fn a_search_stopped_at_any_point_resumes_to_the_same_end() {
     }
     println!("{stops} stops");
     assert!(stops > 1000);
+}
+
+#[test]
+fn a_list_is_carried_through_a_stop_without_being_fitted_again() {
+    let instance = Instance::new(1, CANONICAL[1], 7, false);
+    let (spec, monitor) = (instance.spec(|size| 2.0 * size), &Monitor::default());
+    let problem = &Problem::new(&spec, monitor).unwrap();
+    let known = &Presolved::new(problem, monitor).unwrap();
+    let options =
+        Options { wanted: Wanted { count: 100, delta: f64::INFINITY }, ..Options::default() };
+    let whole = solve(problem, &options, Start::default());
+    // A fit would restore the mark. The repeats are those of a second worker.
+    let mut carried = [&whole.models[..], &whole.models[20..70]].concat();
+    carried.iter_mut().skip(1).for_each(|model| model.estimate.loss = -1.0);
+    carried.reverse();
+    let start = Start { models: Vec::new(), nodes: Some(vec![known.root.clone()]) };
+    let stopped = Solver { problem, known, monitor: &Monitor::stopping_after(0) }
+        .resume(&options, carried, start);
+    assert_eq!(stopped.status, Status::Stopped(Stopped::TimeLimit));
+    assert_eq!((stopped.models.len(), selections(&stopped)), (100, selections(&whole)));
+    assert!(stopped.models[1..].iter().all(|model| model.estimate.loss == -1.0));
+    assert_eq!(stopped.predictor, whole.predictor);
 }

@@ -148,8 +148,7 @@ impl<'a> LocalSearch<'a> {
 
     fn take_turns(&mut self, tree: &Tree<'a>) -> Result<(), Stopped> {
         while self.share.is_owed() {
-            let (started, best) =
-                (Instant::now(), locked(&tree.incumbents).models.first().cloned());
+            let (started, best) = (Instant::now(), locked(&tree.incumbents).best());
             self.share.note_best(best.as_ref().map_or(f64::INFINITY, |best| best.value));
             let part = self.next_part(tree, best.as_ref());
             let work = self.take_turn(tree, part, best)?;

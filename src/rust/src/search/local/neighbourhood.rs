@@ -61,7 +61,7 @@ impl Neighbourhoods {
             true => depth_first(&small, &LeastSquares, node, deadline),
             false => depth_first(&small, &Newton, node, deadline),
         };
-        let found = locked(&small.incumbents).models.pop();
+        let found = locked(&small.incumbents).best();
         if let Some(model) = found.filter(|own| own.selected != known.0 || own.signs != known.1) {
             tree.offer(tree.solver.evaluator(), model)?;
         }

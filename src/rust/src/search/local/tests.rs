@@ -40,7 +40,7 @@ fn on_random_problems(
 }
 
 fn best(tree: &Tree) -> Option<Candidate> {
-    locked(&tree.incumbents).models.first().cloned()
+    locked(&tree.incumbents).best()
 }
 
 fn holds(tree: &Tree, optimum: &Candidate) -> bool {
