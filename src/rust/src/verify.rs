@@ -30,6 +30,40 @@ pub enum Flaw {
 
 /// The linear predictor of the coefficients, and what is wrong with the claim, if anything.
 pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
+    let (stated, layout) = (spec.stacked().map_or(spec, |own| &own.stated), spec.layout());
+    let Some(stacked) = spec.stacked() else {
+        let (predictor, deviance) = deviance_by_row(spec, claim);
+        return (predictor, flaw(spec, claim, deviance));
+    };
+    let all = stacked.uncentred(claim.coefficients);
+    let (own, copies) = all.split_at(layout.own);
+    let copy =
+        |k: usize| -> Vec<f64> { copies[k..].iter().step_by(layout.copies).copied().collect() };
+    let predictors: Vec<_> =
+        (0..layout.copies).map(|k| linear_predictor(stated, &copy(k))).collect();
+    let row = |i: usize| {
+        let eta: Vec<[f64; 2]> = predictors.iter().map(|own| [own.0[i], own.1[i]]).collect();
+        2.0 * stated.weights[i] * stacked.stack.stated.checked_loss(i, &eta, own)
+    };
+    let size = |copies: &[f64]| copies.iter().map(|own| own.abs()).sum::<f64>();
+    let claim = Claim {
+        selected: &layout.stated(claim.selected),
+        coefficients: &copies.chunks(layout.copies).map(size).collect::<Vec<_>>(),
+        size: layout.stated_sizes(claim.size)[1],
+        max_columns: (claim.max_columns - layout.forced) / layout.copies,
+        ..*claim
+    };
+    let found =
+        flaw(stated, &claim, (0..stated.weights.len()).map(row).sum()).map(|own| match own {
+            Flaw::Value { deviance, value } => {
+                Flaw::Value { deviance: deviance - stacked.stack.shift, value }
+            }
+            other => other,
+        });
+    (predictors[0].0.iter().zip(&predictors[0].1).map(|(head, tail)| head + tail).collect(), found)
+}
+
+fn deviance_by_row(spec: &Spec, claim: &Claim) -> (Vec<f64>, f64) {
     let (heads, tails) = linear_predictor(spec, claim.coefficients);
     let terms = |i: usize| {
         let each =
@@ -51,6 +85,10 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
     let predictor: Vec<f64> = heads.iter().zip(&tails).map(|(head, tail)| head + tail).collect();
     let deviance = (0..spec.y.len()).map(row).sum::<f64>()
         + 2.0 * spec.family.checked_joint_loss(&predictor, spec.weights);
+    (predictor, deviance)
+}
+
+fn flaw(spec: &Spec, claim: &Claim, deviance: f64) -> Option<Flaw> {
     let criterion = &spec.criterion;
     let fit = spec.profile().map_or(deviance / criterion.dispersion.unwrap_or(1.0), |profile| {
         let deviance =
@@ -60,20 +98,16 @@ pub fn verify(spec: &Spec, claim: &Claim) -> (Vec<f64>, Option<Flaw>) {
     });
     let value = criterion.constant + criterion.penalty[claim.size] + fit;
     let allowed = ATTAINMENT + RELATIVE_OPTIMALITY * fit.abs().max(value.abs());
-    let flaw = if !value.is_finite()
-        || !keeps_selection(spec, claim)
-        || !keeps_coefficients(spec, claim)
-    {
+    if !value.is_finite() || !keeps_selection(spec, claim) || !keeps_coefficients(spec, claim) {
         Some(Flaw::Infeasible)
     } else {
         ((value - claim.value).abs() > allowed).then_some(Flaw::Value { deviance, value })
-    };
-    (predictor, flaw)
+    }
 }
 
 /// Each row's sum, and the rounding error of every product and addition in it.
 fn linear_predictor(spec: &Spec, coefficients: &[f64]) -> (Vec<f64>, Vec<f64>) {
-    let (mut heads, mut tails) = (spec.offset.to_vec(), vec![0.0; spec.y.len()]);
+    let (mut heads, mut tails) = (spec.offset.to_vec(), vec![0.0; spec.offset.len()]);
     for (j, &beta) in coefficients.iter().enumerate().filter(|(_, &beta)| beta != 0.0) {
         let column = spec.x.column(j);
         pulp::Arch::new().dispatch(

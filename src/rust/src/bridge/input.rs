@@ -1,21 +1,23 @@
 //! From R's lists to the solver's types. The package's R code builds and checks these lists, so
 //! a field of the wrong type is a bug.
 
-use crate::family::{self, Family, Knot, Times};
+use crate::family::{self, Ends, Family, Knot, Stack, Times};
 use crate::model::{
     Choice, CriterionSpec, Listed, ModelMatrix, Node, Problem, Row, Sign, SignGroup, Spec, Tie,
 };
 use crate::search::{Method, Options, Start, Wanted};
 use extendr_api::prelude::*;
 use extendr_api::AsTypedSlice;
+use std::cell::OnceCell;
 use std::sync::Arc;
 
-pub struct Fields(Vec<(&'static str, Robj)>);
+/// A list's elements, and the stack of a spec that has one.
+pub struct Fields(Vec<(&'static str, Robj)>, OnceCell<Option<Stack>>);
 
 impl Fields {
     /// `NULL` has no fields.
     pub fn new(list: &Robj) -> Self {
-        Self(list.as_list().map_or_else(Vec::new, |list| list.iter().collect()))
+        Self(list.as_list().map_or_else(Vec::new, |list| list.iter().collect()), OnceCell::new())
     }
 
     pub fn get(&self, name: &str) -> Option<&Robj> {
@@ -23,7 +25,7 @@ impl Fields {
     }
 
     fn nested(&self, name: &str) -> Self {
-        self.get(name).map_or(Self(Vec::new()), Self::new)
+        self.get(name).map_or(Self(Vec::new(), OnceCell::new()), Self::new)
     }
 
     /// An absent field is empty.
@@ -104,6 +106,34 @@ impl Fields {
         self.indices("first").into_iter().zip(self.indices("second")).collect()
     }
 
+    fn stack(&self) -> Option<Stack> {
+        let (name, weights, offset) =
+            (self.text("family"), self.numbers("weights"), self.numbers("offset"));
+        if name == "multinomial" {
+            return Some(family::for_classes(
+                self.numbers("y"),
+                weights,
+                offset,
+                self.numbers("class_offsets"),
+            ));
+        }
+        let fields = Self::new(self.get("ends")?);
+        let [lower, upper, lower_offset, upper_offset, start] =
+            ["lower", "upper", "lower_offset", "upper_offset", "start"]
+                .map(|own| fields.numbers(own).to_vec());
+        let ends = Ends {
+            lower,
+            upper,
+            lower_offset,
+            upper_offset,
+            is_exact: fields.flags("is_exact"),
+            start,
+        };
+        let prices = self.numbers("penalty").iter().filter(|own| own.is_finite());
+        let prices = prices.fold(0.0, |most, own| (own - self.number("penalty")).abs().max(most));
+        family::for_intervals(name, &ends, weights, offset, 2.0 * prices)
+    }
+
     fn family(&self) -> Arc<dyn Family> {
         let name = self.text("family");
         if self.get("exit").is_none() {
@@ -119,12 +149,13 @@ impl Fields {
         let tied =
             ties.pairs().into_iter().zip(ties.numbers("ratio")).zip(ties.flags("counts_once"));
         let signs = self.nested("sign_groups").rows().into_iter();
-        Spec {
+        let stack = self.1.get_or_init(|| self.stack()).as_ref();
+        let spec = Spec {
             x: self.matrix("x"),
             y: self.numbers("y"),
             weights: self.numbers("weights"),
             offset: self.numbers("offset"),
-            family: self.family(),
+            family: stack.map_or_else(|| self.family(), |own| own.family.clone()),
             intercept: self.flag("intercept"),
             criterion: CriterionSpec {
                 constant: self.number("constant"),
@@ -148,7 +179,8 @@ impl Fields {
                 .map(|row| SignGroup { members: row.terms, margin: row.limit })
                 .collect(),
             sparse_share: None,
-        }
+        };
+        stack.into_iter().fold(spec, Spec::on)
     }
 
     pub fn options(&self) -> Options {
@@ -168,7 +200,8 @@ impl Fields {
 
     /// Stored models and open nodes. Both are kept by the caller's columns, one per column of a matrix.
     pub fn start(&self, problem: &Problem) -> Start {
-        let (width, groups) = (problem.width, problem.rules.groups.len());
+        let (layout, groups) = (problem.spec.layout(), problem.rules.groups.len());
+        let width = (problem.width - layout.own) / layout.copies;
         let signs = |fields: &Self, index: usize| {
             let sign = |&code: &u8| [Sign::Open, Sign::Positive, Sign::Negative][usize::from(code)];
             fields.bytes("signs")[index * groups..][..groups].iter().map(sign).collect()
@@ -176,7 +209,10 @@ impl Fields {
         let (models, open) = (self.nested("models"), self.nested("open"));
         let selected = models.flags("selected");
         let model = |index: usize| {
-            (problem.by_unit(&selected[index * width..][..width]), signs(&models, index))
+            (
+                problem.by_unit(&layout.stacked(&selected[index * width..][..width], true)),
+                signs(&models, index),
+            )
         };
         let node = |(index, &bound): (usize, &f64)| {
             let choice = |code: u8| {
@@ -190,12 +226,18 @@ impl Fields {
             let sizes = &open.integers("sizes")[2 * index..];
             Node {
                 choices: problem
-                    .by_unit(&open.bytes("choices")[index * width..][..width])
+                    .by_unit(&layout.stacked(
+                        &open.bytes("choices")[index * width..][..width],
+                        Choice::In as u8,
+                    ))
                     .into_iter()
                     .map(choice)
                     .collect(),
                 signs: signs(&open, index),
-                sizes: (sizes[0] as usize, sizes[1] as usize),
+                sizes: (
+                    layout.stacked_size(sizes[0] as usize),
+                    layout.stacked_size(sizes[1] as usize),
+                ),
                 bound: problem.criterion.score_of(bound),
                 knot: knot.filter(|knot| !knot.theta.is_nan()),
             }

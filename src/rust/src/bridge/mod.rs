@@ -9,7 +9,7 @@ mod selective;
 mod watch;
 
 use crate::formulation::{export, ExportError, LEAST_TYPICAL_LOSS};
-use crate::model::{Functional, Problem};
+use crate::model::Problem;
 use crate::monitor::Stopped;
 use crate::presolve::{level_set_intervals, Presolved};
 use crate::search::Solver;
@@ -57,11 +57,11 @@ fn coefficient_ranges(spec: Robj, settings: Robj) -> Robj {
         let level = solver.loss_level(problem.criterion.score_of(value))?;
         let mut everything = solver.known.root.clone();
         everything.choices.fill(crate::model::Choice::Free);
-        let coefficients = Functional::of_coefficients(&problem.design, problem.width);
+        let coefficients = problem.spec.layout().stated(&problem.coefficients());
         let knots = solver.knots(None, level)?;
         let ranges =
             level_set_intervals(solver.evaluator(), &everything, &knots, level, &coefficients)?;
-        Ok((level * problem.design.loss_scale, ranges))
+        Ok((output::deviance(problem, level), ranges))
     });
     found.map_or_else(failed, |(deviance, ranges)| {
         let (lower, upper): (Vec<f64>, Vec<f64>) = ranges.into_iter().unzip();

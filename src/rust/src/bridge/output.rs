@@ -11,6 +11,7 @@ use crate::presolve::{Presolved, Separation};
 use crate::search::{Outcome, Status, Suspects};
 use crate::tolerance::{BINDING, NEGLIGIBLE};
 use extendr_api::{list, List, Raw, Robj};
+use std::collections::BTreeSet;
 use std::time::Instant;
 
 pub struct Finished {
@@ -56,8 +57,7 @@ fn separation(problem: &Problem, found: &Result<Option<Separation>, NoFit>) -> R
         Ok(None) => return ().into(),
         Err(_) => return None::<bool>.into(),
     };
-    let coefficients = Functional::of_coefficients(&problem.design, problem.width);
-    let sides = problem.design.likelihood.free_directions();
+    let (coefficients, layout) = (problem.coefficients(), problem.spec.layout());
     let is_divergent = |member: usize| {
         let terms = &coefficients[member].terms;
         separation.unidentified.iter().any(|basis| {
@@ -65,85 +65,120 @@ fn separation(problem: &Problem, found: &Result<Option<Separation>, NoFit>) -> R
             parts.clone().sum::<f64>().abs() > NEGLIGIBLE * parts.map(f64::abs).sum::<f64>()
         })
     };
-    list!(
-        rows = one_based(separation.rows.iter().copied()),
-        sides = separation.rows.iter().map(|&row| sides[row]).collect::<Vec<f64>>(),
-        direction = problem.design.to_data_scale(&separation.direction, problem.width, false),
-        divergent = (0..problem.width).map(is_divergent).collect::<Vec<bool>>()
-    )
-    .into()
+    let divergent: Vec<bool> = (0..problem.width).map(is_divergent).collect();
+    let mut direction = problem.design.to_data_scale(&separation.direction, problem.width, false);
+    let mut rows = separation.rows.clone();
+    let sides = problem.design.likelihood.free_directions();
+    let mut sides: Vec<f64> = rows.iter().map(|&row| sides[row]).collect();
+    if let Some(own) = problem.spec.stacked() {
+        direction = own.uncentred(&direction);
+        direction.iter_mut().zip(&divergent).filter(|own| !own.1).for_each(|own| *own.0 = 0.0);
+        let sources = rows.iter().filter_map(|&row| Some(own.stack.sources[row]? as usize));
+        rows = sources.collect::<BTreeSet<usize>>().into_iter().collect();
+        sides = vec![0.0; rows.len()];
+    }
+    let by_copies = divergent[layout.own..].chunks(layout.copies);
+    let list = list!(
+        rows = one_based(rows.into_iter()),
+        sides = sides,
+        direction = layout.stated(&direction),
+        divergent = by_copies.map(|own| own.contains(&true)).collect::<Vec<bool>>()
+    );
+    with(list, "own_direction", problem.spec.stacked().map(|own| own.own_values(&direction))).into()
+}
+
+/// The caller's deviance for the solver's `loss`.
+pub fn deviance(problem: &Problem, loss: f64) -> f64 {
+    loss * problem.design.loss_scale + problem.spec.stacked().map_or(0.0, |own| own.stack.shift)
+}
+
+/// A model's coefficients, with those of any own parameters and copies.
+fn coefficients(problem: &Problem, model: &Candidate) -> Vec<f64> {
+    let reported = &model.estimate.reported;
+    problem.spec.stacked().map_or_else(|| reported.clone(), |own| own.uncentred(reported))
 }
 
 /// For each of the caller's columns: the solver's column that it is part of, or 0, its multiple
 /// there, and whether that column is dependent. Also the separation of the full model.
 pub fn design(problem: &Problem, known: &Presolved) -> List {
+    let layout = problem.spec.layout();
     let (mut merged, mut multiples, mut aliased) =
         (vec![0; problem.width], vec![0.0; problem.width], vec![false; problem.width]);
     for (j, column) in problem.design.merged.iter().enumerate() {
         for &(member, multiple) in &column.members {
-            (merged[member], multiples[member]) = (j as i32 + 1, multiple);
+            let place = layout.stated_column(j).map_or(0, |own| own as i32 + 1);
+            (merged[member], multiples[member]) = (place, multiple);
             aliased[member] = problem.design.dependent.binary_search(&j).is_ok();
         }
     }
     list!(
-        merged = merged,
-        multiple = multiples,
-        aliased = aliased,
+        merged = layout.stated(&merged),
+        multiple = layout.stated(&multiples),
+        aliased = layout.stated(&aliased),
         is_benign = problem.design.is_benign(),
         separation = separation(problem, &known.separation)
     )
 }
 
-/// `list` with one more element, if the problem has a theta to estimate.
-fn with_shape(problem: &Problem, list: List, name: &'static str, values: Vec<f64>) -> List {
-    let added = problem.shape.as_ref().map(|_| (name, Robj::from(values)));
+/// `list` with one more element, if there are any `values`.
+fn with(list: List, name: &'static str, values: Option<Vec<f64>>) -> List {
+    let added = values.map(|values| (name, Robj::from(values)));
     List::from_pairs(list.iter().chain(added).collect::<Vec<_>>())
 }
 
 fn models(problem: &Problem, models: &[Candidate]) -> List {
+    let layout = problem.spec.layout();
     let saturated = |model: &Candidate| model.estimate.knot.map_or(0.0, |knot| knot.constant);
     let thetas = models.iter().filter_map(|model| model.estimate.knot).map(|knot| knot.theta);
     let list = list!(
         selected = models
             .iter()
-            .flat_map(|model| problem.by_column(&model.selected, false))
+            .flat_map(|model| layout.stated(&problem.by_column(&model.selected, false)))
             .collect::<Vec<bool>>(),
         signs = raw_signs(models.iter().map(|model| &model.signs)),
-        coefficients =
-            models.iter().flat_map(|model| &model.estimate.reported).copied().collect::<Vec<f64>>(),
+        coefficients = models
+            .iter()
+            .flat_map(|model| layout.stated(&coefficients(problem, model)))
+            .collect::<Vec<f64>>(),
         deviance = models
             .iter()
-            .map(|model| (model.estimate.loss - saturated(model)).max(0.0)
-                * problem.design.loss_scale)
+            .map(|model| deviance(problem, (model.estimate.loss - saturated(model)).max(0.0)))
             .collect::<Vec<f64>>(),
-        size = models.iter().map(|model| model.size as i32).collect::<Vec<i32>>(),
+        size = models
+            .iter()
+            .map(|model| layout.stated_sizes(model.size)[1] as i32)
+            .collect::<Vec<i32>>(),
         value = models.iter().map(|model| model.value).collect::<Vec<f64>>()
     );
-    with_shape(problem, list, "theta", thetas.collect())
+    with(list, "theta", problem.shape.as_ref().map(|_| thetas.collect()))
 }
 
 fn open_nodes(problem: &Problem, nodes: &[Node]) -> List {
+    let layout = problem.spec.layout();
     let knot =
         |node: &Node| node.knot.map_or([f64::NAN; 2], |Knot { theta, constant }| [theta, constant]);
     let list = list!(
         choices = raw(nodes
             .iter()
-            .flat_map(|node| problem.by_column(&node.choices, Choice::Absent))
+            .flat_map(|node| layout.stated(&problem.by_column(&node.choices, Choice::Absent)))
             .map(|choice| choice as u8)),
         signs = raw_signs(nodes.iter().map(|node| &node.signs)),
         sizes = nodes
             .iter()
-            .flat_map(|node| [node.sizes.0 as i32, node.sizes.1 as i32])
+            .flat_map(|node| [
+                layout.stated_sizes(node.sizes.0)[0] as i32,
+                layout.stated_sizes(node.sizes.1)[1] as i32
+            ])
             .collect::<Vec<i32>>(),
         bounds = nodes.iter().map(|node| problem.criterion.value(node.bound)).collect::<Vec<f64>>()
     );
-    with_shape(problem, list, "knots", nodes.iter().flat_map(knot).collect())
+    with(list, "knots", problem.shape.as_ref().map(|_| nodes.iter().flat_map(knot).collect()))
 }
 
 impl Finished {
     /// What a `glm` object needs of the best model besides its coefficients.
     fn best(&self, problem: &Problem, best: &Candidate) -> List {
-        let rules = &problem.rules;
+        let (rules, layout) = (&problem.rules, problem.spec.layout());
         let is_tight = |row: &Functional| {
             let is_live = row.terms.iter().any(|&(j, _)| best.selected[problem.logic.unit_of[j]]);
             is_live
@@ -152,13 +187,18 @@ impl Finished {
         let sides =
             rules.groups.iter().zip(rules.closed_signs(&best.signs, &best.estimate.coefficients));
         let members = sides.flat_map(|(sides, sign)| &sides[usize::from(sign == Sign::Negative)]);
-        list!(
+        let list = list!(
             eta = &self.outcome.predictor[..],
-            basis = one_based(best.estimate.basis.iter().copied()),
+            basis = one_based(best.estimate.basis.iter().filter_map(|&j| layout.stated_column(j))),
             tight_rows = rules.rows.iter().map(is_tight).collect::<Vec<bool>>(),
             tight_signs = members.map(is_tight).collect::<Vec<bool>>(),
-            is_perfect = problem.criterion.is_perfect(best.estimate.loss),
+            is_perfect = problem.is_perfect(best.estimate.loss, &best.estimate.reported),
             separation = separation(problem, &self.separation)
+        );
+        with(
+            list,
+            "own",
+            problem.spec.stacked().map(|own| own.own_values(&coefficients(problem, best))),
         )
     }
 
@@ -185,7 +225,7 @@ impl Finished {
                 columns
                     .iter()
                     .flat_map(|&j| &problem.design.merged[j].members)
-                    .map(|member| member.0),
+                    .filter_map(|member| problem.spec.layout().stated_column(member.0)),
             )
         };
         let Suspects { extreme, collinear, involved } = &outcome.suspects;

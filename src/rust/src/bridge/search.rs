@@ -169,8 +169,11 @@ pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Fai
         options.threads = 1;
     }
     let passes = if spec.family.is_least_squares() { 1 } else { 50 };
-    let widths: Vec<usize> =
-        settings.integers("widths").iter().map(|&width| width as usize).collect();
+    let widths: Vec<usize> = settings
+        .integers("widths")
+        .iter()
+        .map(|&width| spec.layout().stacked_limit(width as usize))
+        .collect();
     // Other searches have models already, or only describe one.
     let wants_opening = widths.is_empty()
         && options.node_limit > 0

@@ -94,8 +94,58 @@ pub(super) fn checked_softplus(x: f64) -> f64 {
 }
 
 /// `-log(1 - exp(-hazard))`.
-fn checked_miss(hazard: f64) -> f64 {
+pub(super) fn checked_miss(hazard: f64) -> f64 {
     -(-(-hazard).exp_m1()).ln()
+}
+
+pub(super) fn checked_normal_tail(x: f64) -> f64 {
+    match x > 30.0 {
+        true => 0.5 * x * x + (x * TAU.sqrt()).ln() - (3.0 / x.powi(4) - 1.0 / (x * x)).ln_1p(),
+        false => -(0.5 * libm::erfc(x * FRAC_1_SQRT_2)).ln(),
+    }
+}
+
+#[inline(always)]
+pub(super) fn logit_outcomes(eta: f64) -> [Jet; 2] {
+    let (odds, _) = exp_parts(-at_most(eta.abs(), 700.0));
+    let (small, large) = (odds / (1.0 + odds), 1.0 / (1.0 + odds));
+    let (success, failure) = if eta > 0.0 { (large, small) } else { (small, large) };
+    let (loss, rates) = (log1p_unit(odds), [failure, success]);
+    [
+        Jet::new(loss + at_least(-eta, 0.0), -failure, small * large, rates),
+        Jet::new(loss + at_least(eta, 0.0), success, small * large, rates),
+    ]
+}
+
+#[inline(always)]
+pub(super) fn probit_outcomes(eta: f64) -> [Jet; 2] {
+    let (size, root) = (eta.abs(), TAU.sqrt());
+    let rest = mills_tail(size);
+    let excess = 1.0 / (size + rest);
+    let hazard = size + excess;
+    let loss = 0.5 * size * size + ln(root * hazard);
+    let unlikely = Jet::new(loss, hazard, hazard * excess, [excess, rest - excess]);
+    // Further out, the density would underflow.
+    let near = at_most(size, 35.0);
+    let density = exp_parts(-0.5 * near * near).0 / root;
+    let odds = density / (hazard - density);
+    let (pull, reach) = (odds * hazard, odds * hazard + near);
+    let rates = [(1.0 - pull * reach) / reach, reach];
+    let likely = Jet::new(log1p_unit(odds), -pull, pull * reach, rates);
+    let success = Jet::either(eta > 0.0, likely, unlikely.stretched(-1.0));
+    [success, Jet::either(eta > 0.0, unlikely, likely.stretched(-1.0))]
+}
+
+#[inline(always)]
+pub(super) fn cloglog_success(eta: f64) -> Jet {
+    // Outside this range a success's loss is linear, to the last digit.
+    let within = at_most(at_least(eta, -100.0), 6.4);
+    let (hazard, _) = exp_parts(within);
+    let (_, curve) = exp_parts(hazard);
+    let odds = 1.0 / (hazard + curve);
+    let (pull, reach) = (hazard * odds, hazard - curve * odds);
+    let loss = ln_1p(odds) + at_least(within - eta, 0.0);
+    Jet::new(loss, -pull, pull * reach, [hazard / reach - pull, reach])
 }
 
 #[derive(Debug)]
@@ -113,17 +163,7 @@ impl Family for Logit {
                 eta,
                 state,
                 #[inline(always)]
-                |eta, _| {
-                    let (odds, _) = exp_parts(-at_most(eta.abs(), 700.0));
-                    let (small, large) = (odds / (1.0 + odds), 1.0 / (1.0 + odds));
-                    let (success, failure) =
-                        if eta > 0.0 { (large, small) } else { (small, large) };
-                    let (loss, rates) = (log1p_unit(odds), [failure, success]);
-                    [
-                        Jet::new(loss + at_least(-eta, 0.0), -failure, small * large, rates),
-                        Jet::new(loss + at_least(eta, 0.0), success, small * large, rates),
-                    ]
-                },
+                |eta, _| logit_outcomes(eta),
             );
         }
         likelihood.each_row(
@@ -183,23 +223,7 @@ impl Family for Probit {
             eta,
             state,
             #[inline(always)]
-            |eta, _| {
-                let (size, root) = (eta.abs(), TAU.sqrt());
-                let rest = mills_tail(size);
-                let excess = 1.0 / (size + rest);
-                let hazard = size + excess;
-                let loss = 0.5 * size * size + ln(root * hazard);
-                let unlikely = Jet::new(loss, hazard, hazard * excess, [excess, rest - excess]);
-                // Further out, the density would underflow.
-                let near = at_most(size, 35.0);
-                let density = exp_parts(-0.5 * near * near).0 / root;
-                let odds = density / (hazard - density);
-                let (pull, reach) = (odds * hazard, odds * hazard + near);
-                let rates = [(1.0 - pull * reach) / reach, reach];
-                let likely = Jet::new(log1p_unit(odds), -pull, pull * reach, rates);
-                let success = Jet::either(eta > 0.0, likely, unlikely.stretched(-1.0));
-                [success, Jet::either(eta > 0.0, unlikely, likely.stretched(-1.0))]
-            },
+            |eta, _| probit_outcomes(eta),
         )
     }
 
@@ -212,11 +236,7 @@ impl Family for Probit {
     }
 
     fn checked_loss(&self, &Check { y, eta, .. }: &Check) -> f64 {
-        let tail = |x: f64| match x > 30.0 {
-            true => 0.5 * x * x + (x * TAU.sqrt()).ln() - (3.0 / x.powi(4) - 1.0 / (x * x)).ln_1p(),
-            false => -(0.5 * libm::erfc(x * FRAC_1_SQRT_2)).ln(),
-        };
-        checked_mixture(y, || tail(-eta), || tail(eta))
+        checked_mixture(y, || checked_normal_tail(-eta), || checked_normal_tail(eta))
     }
 }
 
@@ -236,17 +256,7 @@ impl Family for Cloglog {
             eta,
             state,
             #[inline(always)]
-            |eta, row| {
-                // Outside this range a success's loss is linear, to the last digit.
-                let within = at_most(at_least(eta, -100.0), 6.4);
-                let (hazard, _) = exp_parts(within);
-                let (_, curve) = exp_parts(hazard);
-                let odds = 1.0 / (hazard + curve);
-                let (pull, reach) = (hazard * odds, hazard - curve * odds);
-                let loss = ln_1p(odds) + at_least(within - eta, 0.0);
-                let success = Jet::new(loss, -pull, pull * reach, [hazard / reach - pull, reach]);
-                [success, Jet::exp(choose(row.extra > 0.0, eta, 0.0), false)]
-            },
+            |eta, row| [cloglog_success(eta), Jet::exp(choose(row.extra > 0.0, eta, 0.0), false)],
         )
     }
 

@@ -126,6 +126,21 @@ impl Jet {
     }
 
     #[inline(always)]
+    pub fn slope(self) -> f64 {
+        self.slope
+    }
+
+    #[inline(always)]
+    pub fn curvature(self) -> f64 {
+        self.curvature
+    }
+
+    #[inline(always)]
+    pub fn with_slope(self, slope: f64) -> Self {
+        Self { slope, ..self }
+    }
+
+    #[inline(always)]
     pub fn with_value(self, value: f64) -> Self {
         Self { value, ..self }
     }

@@ -32,6 +32,12 @@ pub struct RowState {
 }
 
 impl RowState {
+    /// The losses, and all else in the order of [`Jet::parts`].
+    pub(super) fn parts(&mut self) -> [&mut Vec<f64>; 7] {
+        let Self { residual, weight, below, above, scales: [first, second], losses, .. } = self;
+        [losses, residual, weight, below, above, first, second]
+    }
+
     pub fn masses(&self) -> Option<&dyn Masses> {
         self.predictors.as_ref()?.masses()
     }
@@ -202,9 +208,7 @@ impl Likelihood {
         state: &mut RowState,
         row: impl Fn(f64, Observation) -> [f64; PARTS],
     ) -> f64 {
-        let RowState { residual, weight, below, above, scales: [first, second], losses, .. } =
-            state;
-        let mut outputs = [losses, residual, weight, below, above, first, second];
+        let mut outputs = state.parts();
         for (part, values) in outputs.iter_mut().enumerate() {
             values.resize(if part < PARTS { self.y.len() } else { 0 }, 0.0);
         }

@@ -6,21 +6,29 @@ mod binomial;
 mod cox;
 mod gamma;
 mod gaussian;
+mod interval;
 mod inverse_gaussian;
 mod jet;
 mod likelihood;
+mod multinomial;
 mod negative_binomial;
 mod poisson;
 mod predictors;
 mod shape;
+mod stack;
 #[cfg(test)]
 mod tests;
 mod tweedie;
 
 pub use cox::Times;
+pub use interval::{stack as for_intervals, Ends};
 pub use likelihood::{ConicForm, Likelihood, Observation, RowState};
+pub use multinomial::stack as for_classes;
 pub use predictors::{Masses, Order, Predictors};
 pub use shape::{Knot, Shape};
+pub use stack::{Stack, Stated};
+
+use predictors::Leaders;
 
 use crate::conic::Affine;
 use std::fmt::Debug;
@@ -67,10 +75,15 @@ pub trait Family: Debug + Send + Sync {
         false
     }
 
-    /// Whether each row has its own loss. If not, a [`RowState`] has [`Predictors`], the columns are
-    /// dense, and the coefficients take no constraint.
+    /// Whether each row has its own loss. If not, a [`RowState`] may have [`Predictors`], the columns
+    /// are dense, and the coefficients take no constraint.
     fn is_by_row(&self) -> bool {
         true
+    }
+
+    /// Whether separation is an [`Order`] of the rows, and not a [`Self::free_direction`] for each.
+    fn compares_rows(&self) -> bool {
+        self.groups().is_some()
     }
 
     /// Each row's group, if the loss sees only differences within those, and so has no intercept.

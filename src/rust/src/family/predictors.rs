@@ -4,6 +4,7 @@ use crate::kernels::Wide;
 use crate::linalg::Matrix;
 use crate::monitor::{Monitor, Stopped};
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 /// That map to first order, at one point. A [`RowState`](super::RowState) that has none is over the
 /// rows themselves. Every vector over the predictors is padded.
@@ -23,6 +24,11 @@ pub trait Predictors: std::fmt::Debug + Send + Sync {
 
     /// The transpose of `moves`, which takes changes of their residuals to those of the rows'.
     fn to_rows(&self, changes: &[f64]) -> Vec<f64>;
+
+    /// The map that suits other weights, if it depends on them.
+    fn under(&self, _weight: &[f64]) -> Option<Arc<dyn Predictors>> {
+        None
+    }
 
     fn masses(&self) -> Option<&dyn Masses> {
         None
@@ -55,4 +61,30 @@ pub trait Order {
 
     /// The rows that it leaves below one that they are compared with.
     fn separated_rows(&self, heights: &[f64]) -> Vec<usize>;
+}
+
+/// Disjoint sets, each led by its first member.
+pub(super) struct Leaders(Vec<usize>);
+
+impl Leaders {
+    pub fn new(count: usize) -> Self {
+        Self((0..count).collect())
+    }
+
+    pub fn join(&mut self, first: usize, second: usize) {
+        let [first, second] = [first, second].map(|mut own| {
+            while self.0[own] != own {
+                self.0[own] = self.0[self.0[own]];
+                own = self.0[own];
+            }
+            own
+        });
+        self.0[first.max(second)] = first.min(second);
+    }
+
+    /// Each member's leader.
+    pub fn all(mut self) -> Vec<usize> {
+        (0..self.0.len()).for_each(|own| self.0[own] = self.0[self.0[own]]);
+        self.0
+    }
 }

@@ -60,6 +60,9 @@ impl Certainty<'_> {
             (floored[i], state.below[i], state.above[i]) = (weight, below, above);
         }
         floored[count..].fill(0.0);
+        if let Some(map) = state.predictors.as_ref().and_then(|own| own.under(&floored)) {
+            state.predictors = Some(map);
+        }
         floored
     }
 

@@ -5,16 +5,23 @@ use crate::kernels::PADDING;
 use crate::linalg::{Columns, Matrix};
 use crate::monitor::{Monitor, Stopped};
 use std::cell::OnceCell;
+use std::sync::Arc;
 
 pub struct Jacobian<'a> {
     pub data: &'a Columns<'a>,
-    map: Option<&'a dyn Predictors>,
+    map: Option<Arc<dyn Predictors>>,
     contrasts: OnceCell<Matrix>,
 }
 
 impl<'a> Jacobian<'a> {
-    pub fn new(data: &'a Columns<'a>, state: &'a RowState) -> Self {
-        Self { data, map: state.predictors.as_deref(), contrasts: OnceCell::new() }
+    pub fn new(data: &'a Columns<'a>, state: &RowState) -> Self {
+        Self { data, map: state.predictors.clone(), contrasts: OnceCell::new() }
+    }
+
+    /// The one that suits other weights, unless that is this.
+    pub fn under(&self, weight: &[f64]) -> Option<Self> {
+        let map = Some(self.map.as_ref()?.under(weight)?);
+        Some(Self { data: self.data, map, contrasts: OnceCell::new() })
     }
 
     fn contrasts(&self, map: &dyn Predictors, monitor: &Monitor) -> Result<&Matrix, Stopped> {
@@ -30,13 +37,13 @@ impl<'a> Jacobian<'a> {
         monitor: &Monitor,
         work: impl FnOnce(&Columns) -> Result<T, Stopped>,
     ) -> Result<T, Stopped> {
-        let Some(map) = self.map else { return work(self.data) };
+        let Some(map) = self.map.as_deref() else { return work(self.data) };
         work(&self.contrasts(map, monitor)?.select(0..self.data.count()))
     }
 
     /// The moves of the predictors, from those of the rows'.
     pub fn moves(&self, by_row: Vec<f64>) -> Vec<f64> {
-        self.map.map(|map| map.moves(&by_row)).unwrap_or(by_row)
+        self.map.as_ref().map(|map| map.moves(&by_row)).unwrap_or(by_row)
     }
 
     pub fn times(&self, coordinates: &[f64]) -> Vec<f64> {
@@ -44,7 +51,7 @@ impl<'a> Jacobian<'a> {
     }
 
     pub fn inner_products(&self, values: &[f64]) -> Vec<f64> {
-        let Some(map) = self.map else { return self.data.inner_products(values) };
+        let Some(map) = self.map.as_deref() else { return self.data.inner_products(values) };
         let mut by_row = map.to_rows(values);
         by_row.resize(by_row.len().next_multiple_of(PADDING), 0.0);
         self.data.inner_products(&by_row)
@@ -66,7 +73,8 @@ impl<'a> Jacobian<'a> {
         weight: &[f64],
         monitor: &Monitor,
     ) -> Result<Vec<f64>, Stopped> {
-        let Some((map, masses)) = self.map.zip(self.map.and_then(Predictors::masses)) else {
+        let Some((map, masses)) = self.map.as_deref().and_then(|map| Some((map, map.masses()?)))
+        else {
             return Ok(Vec::new());
         };
         let gains = masses.all_gains(weight, self.contrasts(map, monitor)?, monitor)?;

@@ -178,7 +178,7 @@ impl Newton<'_> {
     /// Weighted least squares towards the saturated model, within the constraints.
     fn cold_start(&self) -> Result<Vec<f64>, NoFit> {
         if !self.likelihood.family.is_by_row() {
-            return Ok(vec![0.0; self.data.count()]);
+            return Ok(self.model.coordinates(&self.problem.origin()));
         }
         let target = self.likelihood.start();
         let mut state = RowState::default();

@@ -191,7 +191,9 @@ impl<'a> PreciseModel<'a> {
     pub fn fit(&self, near: Option<&[f64]>, cutoff: f64) -> Result<PreciseFit, NoFit> {
         let nearest = self.nearest_within(&self.rows)?;
         if !self.likelihood.family.is_by_row() {
-            return self.iterate((nearest, None), cutoff);
+            let origin = self.problem.origin();
+            let start = self.model.columns.iter().map(|&j| Wide::of(origin[j])).collect();
+            return self.iterate((start, None), cutoff);
         }
         let saturated = self.likelihood.start();
         let near = near.filter(|_| !self.problem.is_quadratic());
@@ -328,8 +330,10 @@ impl<'a> PreciseModel<'a> {
         let mut share_left = |length: f64| {
             let mut trial = eta.to_vec();
             wide_axpy(&mut trial, Wide::of(length), moved);
-            self.likelihood.evaluate(&self.padded(&trial), &mut state);
-            dot(&state.residual, &direction) / slope
+            match self.likelihood.evaluate(&self.padded(&trial), &mut state) {
+                f64::INFINITY => f64::NAN,
+                _ => dot(&state.residual, &direction) / slope,
+            }
         };
         let (mut short, mut long, mut length) = (0.0_f64, f64::INFINITY, 1.0_f64);
         loop {

@@ -14,6 +14,7 @@ mod rows;
 mod scaling;
 mod signs;
 mod spec;
+mod stacked;
 mod storage;
 mod ties;
 
@@ -28,4 +29,5 @@ pub use problem::Problem;
 pub use rows::{CoefficientRules, Functional};
 pub use signs::StrictSigns;
 pub use spec::{CriterionSpec, Row, SignGroup, Spec, Tie};
+pub use stacked::{Layout, Stacked};
 pub use ties::Merged;

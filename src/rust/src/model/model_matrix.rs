@@ -1,6 +1,6 @@
 //! The caller's model matrix, read where it lies.
 
-use super::differences::Differences;
+use super::{differences::Differences, Stacked};
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
@@ -29,6 +29,7 @@ pub enum ModelMatrix<'a> {
     },
     /// What a partial likelihood sees of another.
     Differences(Arc<Differences<'a>>),
+    Stacked(Arc<Stacked<'a>>),
 }
 
 impl<'a> ModelMatrix<'a> {
@@ -36,6 +37,7 @@ impl<'a> ModelMatrix<'a> {
         match self {
             Self::Dense { rows, .. } | Self::Sparse { rows, .. } => *rows,
             Self::Differences(own) => own.whole.rows(),
+            Self::Stacked(own) => own.stack.y.len(),
         }
     }
 
@@ -44,6 +46,7 @@ impl<'a> ModelMatrix<'a> {
             Self::Dense { rows, values } => values.len() / rows,
             Self::Sparse { columns, .. } => columns.len(),
             Self::Differences(own) => own.whole.columns(),
+            Self::Stacked(own) => own.columns(),
         }
     }
 
@@ -64,6 +67,16 @@ impl<'a> ModelMatrix<'a> {
                 Cow::Owned(all)
             }
             Self::Differences(own) => Cow::Owned(own.part(j, part)),
+            Self::Stacked(own) => Cow::Owned(own.part(j, part)),
+        }
+    }
+
+    /// About the size of what has been taken from a column's values.
+    pub fn removed(&self, j: usize) -> f64 {
+        match self {
+            Self::Differences(own) => own.removed[j],
+            Self::Stacked(own) => own.centre(j).abs(),
+            _ => 0.0,
         }
     }
 

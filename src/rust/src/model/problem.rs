@@ -4,8 +4,8 @@ use super::differences::Differences;
 use super::precise::Compressed;
 use super::ties::merge_ties;
 use super::{
-    far_rows, Choice, CoefficientRules, Criterion, Design, Logic, ModelMatrix, Node, Rank, Sign,
-    Spec, StrictSigns,
+    far_rows, Choice, CoefficientRules, Criterion, Design, Functional, Logic, ModelMatrix, Node,
+    Rank, Sign, Spec, StrictSigns,
 };
 use crate::family::{Knot, Likelihood, Shape};
 use crate::monitor::{Monitor, Stopped};
@@ -20,7 +20,7 @@ pub struct Problem<'a> {
     pub strict_signs: StrictSigns,
     pub criterion: Criterion,
     pub shape: Option<Box<dyn Shape>>,
-    /// The number of the caller's columns.
+    /// The number of the spec's columns.
     pub width: usize,
     /// The rows that alone keep some columns from being nearly dependent, with the condition that
     /// the other rows have. Each list is found once: among the outlying rows, and among those that
@@ -129,10 +129,32 @@ impl<'a> Problem<'a> {
         self.is_quadratic() && self.rules.is_empty()
     }
 
+    /// Coefficients at which the loss is finite, if it is not [by row](crate::family::Family::is_by_row).
+    pub fn origin(&self) -> Vec<f64> {
+        let mut origin = vec![0.0; self.design.columns()];
+        for (j, value) in self.spec.stacked().iter().flat_map(|own| &own.start).enumerate() {
+            origin[j] = value * self.design.scaling[j].scale;
+        }
+        origin
+    }
+
+    /// Whether a fit with this `loss` and these `reported` coefficients is taken to have no residual.
+    pub fn is_perfect(&self, loss: f64, reported: &[f64]) -> bool {
+        let limit = self.spec.stacked().and_then(|own| own.stack.perfect);
+        self.criterion.is_perfect(loss) || limit.is_some_and(|limit| reported[0] > limit)
+    }
+
+    /// Each of the spec's coefficients as a function of the solver's, before any centring of a stack.
+    pub fn coefficients(&self) -> Vec<Functional> {
+        let mut all = Functional::of_coefficients(&self.design, self.width);
+        self.spec.stacked().into_iter().for_each(|own| own.uncentre(&mut all));
+        all
+    }
+
     /// The node that holds every model.
     pub fn root(&self) -> Node {
         let mut choices = vec![Choice::Free; self.logic.units.len()];
-        if self.design.intercept {
+        if self.design.intercept || self.spec.layout().forced > 0 {
             choices[0] = Choice::In;
         }
         // A row that zero breaks, on one unit alone, forces that unit in.

@@ -1,7 +1,7 @@
 //! Which of the solver's columns are stored sparse.
 
 use super::scaling::{merged_values, standardise, standardise_sparse, Scaling};
-use super::{Merged, ModelMatrix, Outliers, Spec};
+use super::{Merged, Outliers, Spec};
 use crate::linalg::{sparsity_pays, Cells, SparseColumn, Store, ENTRY_COST};
 use crate::monitor::{Monitor, Stopped};
 
@@ -53,9 +53,7 @@ impl Standardised {
         let x = Store::new(rows, (sparse, cells), keeps_both, |j, values| {
             has_cancelled[j] = merged_values(values, spec, &merged[j]);
             (scaling[j], outliers[j]) = standardise(values, spec.weights, spec.intercept && j > 0);
-            if let ModelMatrix::Differences(own) = &spec.x {
-                scaling[j].removed = own.removed[merged[j].members[0].0];
-            }
+            scaling[j].removed = spec.x.removed(merged[j].members[0].0);
             monitor.check()
         })?;
         Ok(Self { x, scaling, outliers, has_cancelled })

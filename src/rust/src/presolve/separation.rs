@@ -38,9 +38,9 @@ pub fn examine_separation(
     start: Option<&[f64]>,
 ) -> Examined {
     let mut estimate = None;
-    let separation = match evaluator.problem.spec.family.is_by_row() {
-        true => fit_and_separate(evaluator, model, start, &mut estimate),
-        false => super::order::fit_and_examine(evaluator, model, start, &mut estimate),
+    let separation = match evaluator.problem.spec.family.compares_rows() {
+        true => super::order::fit_and_examine(evaluator, model, start, &mut estimate),
+        false => fit_and_separate(evaluator, model, start, &mut estimate),
     };
     Examined { separation, estimate }
 }
@@ -254,7 +254,9 @@ fn certify_overlap(
             sides[i] == 0.0 || !trusted[i] || (weight[i] * moved[i]).abs() < 0.5 * residual[i].abs()
         })
     };
-    if !trusted.contains(&false)
+    let is_by_row = fit.rows.predictors.is_none();
+    if is_by_row
+        && !trusted.contains(&false)
         && fit.metric.constraint_cost == 0.0
         && keeps_signs(&fit.metric.weight, &fit.metric.moved)
     {
@@ -264,7 +266,13 @@ fn certify_overlap(
     let masked = |all: &[f64]| -> Vec<f64> {
         all.iter().zip(is_trusted()).map(|(&x, &own)| if own { x } else { 0.0 }).collect()
     };
-    let (weight, gradient) = (masked(&fit.metric.weight), data.inner_products(&masked(residual)));
+    // Any weights will do for the correction.
+    let of_row = |(&side, pull): (&f64, &f64)| pull.abs() + f64::from(side == 0.0);
+    let own: Vec<f64> = sides.iter().zip(residual).map(of_row).collect();
+    let (weight, gradient) = (
+        masked(if is_by_row { &fit.metric.weight } else { &own }),
+        data.inner_products(&masked(residual)),
+    );
     let mut hessian = data.gram(&weight, monitor)?;
     // The trusted rows need not span every column. The gradient is zero where they do not.
     let floor =

@@ -113,7 +113,9 @@ impl<'a> Tree<'a> {
             model = trimmed(evaluator, with_best_signs(evaluator, model)?)?;
         }
         let (criterion, value) = (&self.solver.problem.criterion, model.value);
-        let is_perfect = criterion.is_perfect(model.estimate.loss) && !criterion.is_flat;
+        let is_perfect =
+            self.solver.problem.is_perfect(model.estimate.loss, &model.estimate.reported)
+                && (!criterion.is_flat || self.solver.problem.spec.stacked().is_some());
         let is_taken = locked(&self.incumbents).offer(model);
         if is_taken && is_perfect {
             self.solver.monitor.stop(Stopped::PerfectFit);

@@ -125,13 +125,15 @@ impl<'a> DualBound<'a> {
         }
         let (own, monitor) = (&self.fit.metric, self.context.evaluator.monitor);
         for tries in 1..=MOST_TRIES {
-            let mut lighter = None;
-            if let Some(weight) = damping.applied_to(&own.weight) {
-                let Some(metric) = own.reweighted(&self.jacobian, weight, monitor)? else { break };
+            let (mut lighter, weight) = (None, damping.applied_to(&own.weight));
+            let suited = weight.as_ref().and_then(|weight| self.jacobian.under(weight));
+            let data = suited.as_ref().unwrap_or(&self.jacobian);
+            if let Some(weight) = weight {
+                let Some(metric) = own.reweighted(data, weight, monitor)? else { break };
                 lighter = Some((metric.hessian.solve_matrix(self.gradients.clone()), metric));
             }
             let lift = match &lighter {
-                Some((solved, metric)) => Lift { metric, ..self.lift(solved) },
+                Some((solved, metric)) => Lift { metric, data, ..self.lift(solved) },
                 None => self.lift(&self.solved),
             };
             let scales = self.scales_under(lift.solved);
