@@ -28,7 +28,7 @@
 #' nth_model(fit, 2)
 #' term_weights(update(fit, delta = 12))
 best_models <- function(fit) {
-  fit <- check_search(fit)
+  fit <- check_search(if (is_step_result(fit)) fit$hglm_step$fit else fit)
   models <- kept_models(fit)
   data.frame(
     ic = models$value, delta = models$value - models$value[[1L]], weight = model_weights(models),

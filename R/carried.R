@@ -83,6 +83,8 @@ packed_search <- function(fit, model) {
   variables <- c(all.vars(fit$terms), all.vars(model$call))
   own <- if (!is.list(data) && is.null(model[["model"]]) && is.list(fit$data)) only_columns(fit$data, variables)
   fit["data"] <- list(own)
+  # The model itself needs no method of this package.
+  attr(fit, "methods_from") <- NULL
   is_held <- mapply(identical, frame, columns_held(frame, model, own %||% data))
   columns <- unclass(frame)
   columns[is_held] <- list(NULL)
@@ -109,7 +111,7 @@ columns_held <- function(frame, model, data) {
 
 # The search that the result `model` of hglm_step() holds, whole again.
 unpacked_search <- function(model) {
-  fit <- upgrade_fit(model$hglm_step$fit)
+  fit <- structure(upgrade_fit(model$hglm_step$fit), methods_from = topenv())
   if (is.data.frame(fit$model)) {
     return(fit)
   }

@@ -14,6 +14,7 @@
 #' | `hglmfss_truncated` | warning | More models lie within `delta` than `n_best` allows. |
 #' | `hglmfss_partial_weights` | warning | The models of [term_weights()] may hold half of the weight or less. |
 #' | `hglmfss_clamped` | warning | R's link clamps the mean of a row, so `glm()` has another likelihood. |
+#' | `hglmfss_weights` | warning | R's likelihood takes the weights as counts of rows. See [hglm_fss()]. |
 #' | `hglmfss_big_m` | warning | A numeric `big_m` binds. |
 #' | `hglmfss_unsupported` | error | The fit or the solver has no such form. |
 #' | `hglmfss_state` | error, warning | A stored search is damaged, too new, or cannot be written. |

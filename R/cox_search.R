@@ -38,6 +38,7 @@ cox_parts <- function(problem, spec, found, model) {
 #' @rdname hglm_cox_search
 #' @export
 print.hglm_cox_search <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  warn_unused()
   fit <- check_search(x)
   value <- sprintf(
     "%s: %.4f, from %s.", criterion_label(fit), fit$search$objective, counted(fit$nevent, "event")
@@ -60,6 +61,7 @@ plot.hglm_cox_search <- function(x, which = c("models", "progress"), ..., max_te
 #' @rdname hglm_cox_search
 #' @export
 formula.hglm_cox_search <- function(x, ...) {
+  warn_unused("env")
   fit <- check_search(x, "x")
   labels <- c(selected_labels(fit, acoef(fit)), fit$family$strata, offset_labels(fit$terms))
   formula_from(labels, fit$terms[[2L]], TRUE, environment(fit$terms))
@@ -72,7 +74,7 @@ update.hglm_cox_search <- function(object, ...) {
   fit <- check_search(object, "object")
   known <- c("constraints", "ic", "n_best", "delta", "control")
   if (sum(...names() %in% known) < ...length()) {
-    abort_input("The search for a Cox model can change only ", named(known), ". For the rest, use hglm_step() again.")
+    abort_input("This search can change only ", named(known), ". For the rest, use hglm_step() again.")
   }
   call <- with_changes(fit$call, match.call(expand.dots = FALSE)$...)
   if ("ic" %in% ...names()) call$k <- NULL

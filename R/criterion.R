@@ -55,7 +55,6 @@ counts_weights <- function(family) distribution_of(family)$has_own_dispersion &&
 
 # The name of what a fit or a problem minimises. hglm_step() can give it a known dispersion, `scale`.
 criterion_label <- function(search) {
-  if (!is.list(search)) search <- list(settings = list(ic = search), family = gaussian()) # SHIM
   ic <- search$settings$ic
   scale <- if (!is.null(search$settings[["scale"]])) format(search$settings[["scale"]], digits = 4L)
   if (is.character(ic)) {

@@ -21,7 +21,7 @@ best_by_size <- function(fit, control) {
 plot_sizes <- function(fit, control, ...) {
   drawn <- best_by_size(fit, control)
   chosen <- list(size = sum(acoef(fit) & fit$assign > 0L), value = fit$search$objective, label = "selected")
-  defaults <- list(ylim = near_minimum(drawn$ic, chosen$value), ylab = criterion_label(fit$settings$ic))
+  defaults <- list(ylim = near_minimum(drawn$ic, chosen$value), ylab = criterion_label(fit))
   draw_sizes(drawn$columns, drawn$ic, drawn$proven, chosen, defaults, ...)
   drawn
 }
@@ -107,7 +107,7 @@ plot_progress <- function(fit, ...) {
   limits <- c(0, max(trace$nodes, 1))
   open_plot(list(
     xlim = limits, xaxp = whole_ticks(list(...)$xlim %||% limits), ylim = range(values[is.finite(values)]),
-    xlab = "Nodes searched", ylab = criterion_label(fit$settings$ic), main = "The bound and the best model found"
+    xlab = "Nodes searched", ylab = criterion_label(fit), main = "The bound and the best model found"
   ), ...)
   graphics::lines(trace$nodes, trace$objective, type = "s", col = second_accent, lwd = 2)
   graphics::lines(trace$nodes, trace$bound, type = "s", col = accent, lwd = 2)

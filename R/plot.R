@@ -77,7 +77,7 @@ plot_models <- function(fit, max_terms, ...) {
   is_shown <- shown_rows(max_terms, share, share * (1 - share))
   open_rows(rownames(is_in)[is_shown], list(
     xlim = c(0.5, count + 0.5), xaxs = "i", xaxt = "n", main = "Terms in the best models",
-    xlab = paste("Models, by their", criterion_label(fit$settings$ic), "above the best")
+    xlab = paste("Models, by their", criterion_label(fit), "above the best")
   ), ...)
   cells <- which(is_in[is_shown, , drop = FALSE], arr.ind = TRUE)
   graphics::rect(

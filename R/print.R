@@ -46,7 +46,7 @@ remarks_on <- function(fit) {
 
 describe_value <- function(fit) {
   sprintf(
-    "%s: %.4f. Deviance: %s on %d degrees of freedom.", criterion_label(fit$settings$ic),
+    "%s: %.4f. Deviance: %s on %d degrees of freedom.", criterion_label(fit),
     fit$search$objective, format(fit$deviance, digits = 5L), as.integer(fit$df.residual)
   )
 }

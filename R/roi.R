@@ -84,7 +84,7 @@ check_conic_form <- function(problem, spec) {
     cure <- if (distribution$has_own_dispersion) "hglm() with k_max()" else "\"AIC\" or \"BIC\""
     if (distribution$is_least_squares) cure <- "\"Cp\" or \"Cp2\""
     abort(
-      "unsupported", criterion_label(ic), " is not linear in the deviance and the size here, so it is ",
+      "unsupported", criterion_label(problem), " is not linear in the deviance and the size here, so it is ",
       "no single conic program. Use ", cure, "."
     )
   }

@@ -232,7 +232,7 @@ abort_perfect_fit <- function(found, problem) {
     c(named(names(problem$frame)[[1L]]), " is fitted perfectly by ", named(columns) %||% "its offset")
   }
   abort_input(
-    cause, ", so ", criterion_label(problem$settings$ic), " has no minimum. Limit the size with ",
+    cause, ", so ", criterion_label(problem), " has no minimum. Limit the size with ",
     "k_max(), remove covariates, or with few rows use `ic = \"AICc\"`."
   )
 }
@@ -257,5 +257,6 @@ announce <- function(fit) {
   if (identical(fit[["theta"]], Inf)) inform("note", describe_theta(fit))
   announce_separation(fit)
   announce_clamping(fit)
+  warn_of_counted_weights(fit)
   fit
 }

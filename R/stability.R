@@ -104,8 +104,8 @@ run_resamples <- function(job, seeds) {
 select_on_resamples <- function(problem, fraction, control, seeds) {
   used <- which(problem$weights > 0)
   is_matched <- isTRUE(problem$family[["is_matched"]]) && length(problem$family$strata) > 0L
-  groups <- problem$frame[["(cluster)"]] %||% if (is_matched) problem$times$stratum
-  units <- if (is.null(groups)) used else unname(split(used, groups))
+  groups <- problem$frame[["(cluster)"]] %||% problem$frame[["(id)"]] %||% if (is_matched) problem$times$stratum
+  units <- if (is.null(groups)) used else unname(split(used, match(groups, groups)[used]))
   lapply(seeds, function(seed) {
     size <- ceiling((fraction %||% 1) * length(units))
     drawn <- units[with_seed(seed, sample.int(length(units), size, replace = is.null(fraction)))]

@@ -129,7 +129,9 @@ refit_like <- function(object, fit, selected, caller, ..., changes = NULL) {
   if (inherits(object, "negbin")) call <- negbin_call(call)
   is_from_columns <- inherits(call$formula, "terms")
   if (is_cox(fit$family)) call <- with_arguments(call, c(list(contrasts = NULL), if (is_from_columns) list(model = TRUE)))
-  model <- eval(call, caller)
+  # coxph() misreads terms that stand in for a formula, in a check that changes no fit.
+  is_spurious <- function(warning) is_from_columns && grepl("both the left and right", conditionMessage(warning))
+  model <- withCallingHandlers(eval(call, caller), warning = function(w) if (is_spurious(w)) invokeRestart("muffleWarning"))
   model$call <- call
   if (is.list(model[["data"]]) && !is_pinned(call$data)) model$data <- own_copy(model$data)
   if (is_from_columns) {

@@ -293,5 +293,5 @@ test_that("an error inside a call names the column that is text", {
   data <- transform(mtcars, days = format(1000 * wt, big.mark = ","))
   expect_input_error(hglm_fss(carb ~ hp + offset(log(days)), poisson(), data), "`days` is text")
   expect_input_error(hglm_fss(carb ~ hp, poisson(), data, offset = log(days)), "`days` is text")
-  expect_input_error(hglm_step(lm(mpg ~ hp, data), ~ . + poly(days, 2)), "`days` is text")
+  expect_input_error(hglm_step(lm(mpg ~ hp, data), ~ . + sqrt(days)), "`days` is text")
 })

@@ -212,7 +212,7 @@ test_that("the table, `keep` and the print have the criterion that was minimised
     expect_identical(names(best$anova)[6:7], c("AIC", label))
     expect_equal(best$anova[[7L]], values, tolerance = 1e-6)
     expect_equal(unlist(best$keep), values, tolerance = 1e-6)
-    expect_output(print(hglm_search(best)), paste0(label, ": "), fixed = TRUE)
+    expect_output(print(hglm_search(best)), paste0("\n", label, ": "), fixed = TRUE)
   }
   expect_equal(best_models(best)$ic, -2 * c(logLik(best)) / 60 + 2 * best$rank)
 })
