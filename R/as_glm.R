@@ -31,10 +31,22 @@ as_glm <- function(fit) {
   frame <- structure(frame, terms = terms, na.action = if (!is.null(fit$na.action)) attr(frame, "na.action"))
   x <- model.matrix(terms, frame, contrasts_for(terms, fit$contrasts))
   offset <- model.offset(frame)
-  refit <- refit_by_glm(x, frame, offset, fit, fit$linear.predictors[is_used])
+  by_glm <- function(changes) {
+    structure(class = "lm", glm.fit(
+      x, model.response(frame, "any"), model.weights(frame), changes$start,
+      offset = offset, family = fit$family, control = as.list(eval(changes$control)), intercept = any(fit$assign == 0L)
+    ))
+  }
+  tried <- first_reaching(fit, by_glm, retries.glm(NULL, fit))
+  if (!tried$agrees) {
+    abort_no_glm(c(
+      "glm() does not reach the same fit. It may code the terms otherwise, fail on the edge of ",
+      "the link's range, or take a column with a large mean for a constant"
+    ))
+  }
+  refit <- unclass(tried$model)
   if (!is.null(offset)) refit$null.deviance <- fit$null.deviance
-  call <- with_arguments(call, refit$extras)
-  refit$extras <- NULL
+  call <- with_arguments(call, tried$changes)
   model <- structure(
     c(refit, list(
       model = frame, na.action = attr(frame, "na.action"), call = call, formula = formula(terms),
@@ -44,56 +56,7 @@ as_glm <- function(fit) {
     )),
     class = c("glm", "lm")
   )
-  if (inherits(fit, "negbin")) as_negbin(model, fit) else model
-}
-
-# glm()'s own settings give its numbers to the last digit. Ours are for where they fail.
-refit_by_glm <- function(x, frame, offset, fit, eta) {
-  for (attempt in 1:3) {
-    extras <- list(control = if (attempt == 2L) patient_control(fit))
-    if (attempt == 3L) extras$start <- coefficients_for(x, eta - (offset %||% 0))
-    refit <- or_null(glm.fit(
-      x, model.response(frame, "any"), model.weights(frame), extras$start,
-      offset = offset, family = fit$family, control = as.list(eval(extras$control)), intercept = any(fit$assign == 0L)
-    ))
-    if (is_same_fit(refit, fit)) {
-      return(c(refit, list(extras = extras)))
-    }
-  }
-  abort_no_glm(c(
-    "glm() does not reach the same fit. It may code the terms otherwise, fail on the edge of ",
-    "the link's range, or take a column with a large mean for a constant"
-  ))
-}
-
-# glm() ends on a change that is small beside the deviance plus 0.1, which is too early if that is tiny.
-patient_control <- function(fit) {
-  call("glm.control", epsilon = signif(1e-10 * min(1, max(fit$deviance, 1e-100)), 1L), maxit = 100)
-}
-
-is_same_fit <- function(refit, fit) {
-  # Under separation glm() stops short of the limit.
-  tolerance <- if (is.null(fit$separation$divergent)) 1e-6 else 1e-4
-  if (inherits(refit, "coxph")) refit <- cox_measures(refit)
-  if (is.null(refit) || refit$rank != fit$size) {
-    return(FALSE)
-  }
-  if (is_cox(fit$family)) {
-    # Most of a partial likelihood is the same in every model.
-    return(isTRUE(abs(refit$deviance - fit$deviance) <= 100 * tolerance + 1e-8 * abs(fit$deviance)))
-  }
-  if (inherits(refit, "negbin")) {
-    # It also stops short of an infinite theta, and its deviance moves with theta.
-    return(isTRUE(abs(refit$aic - fit$aic) <= if (is.finite(fit$theta)) tolerance * (fit$deviance + 1) else 0.1))
-  }
-  # A family with its own dispersion has a deviance in any units.
-  floor <- if (distribution_of(fit$family)$has_own_dispersion) min(1, 1e-6 * fit$null.deviance, na.rm = TRUE) else 1
-  abs((refit[["deviance"]] %||% deviance(refit)) - fit$deviance) <= tolerance * (fit$deviance + floor)
-}
-
-coefficients_for <- function(x, predictor) {
-  coefficients <- unname(qr.coef(qr(x, tol = 1e-11), predictor))
-  replace(coefficients, is.na(coefficients), 0)
+  if (has_theta(fit)) as_negbin(model, fit) else model
 }
 
 why_no_glm <- function(fit) {

@@ -10,7 +10,7 @@ pinned <- function(value, name) call("$", list2env(setNames(list(value), name), 
 is_pinned <- function(expression) is.call(expression) && length(expression) == 3L && is.environment(expression[[2L]])
 
 is_found_in <- function(expression, value, places) {
-  gives_value <- function(place) identical(or_null(eval(expression, place)), value)
+  gives_value <- function(place) identical(value_in(expression, place), value)
   length(places) > 0L && all(vapply(unique(places), gives_value, NA))
 }
 
@@ -62,11 +62,11 @@ family_call <- function(family) {
 
 # What was typed, if it names the family and no variable.
 faithful_family <- function(expression, family) {
-  if (is_cox(family)) {
+  if (!is_glm(family)) {
     return(NULL)
   }
   typed <- if (all(all.names(expression) %in% c(family$family, family$link, "stats", "::"))) {
-    or_null(as_family(eval(expression %||% quote(gaussian), asNamespace("stats")), asNamespace("stats")))
+    value_in(call("as_family", expression %||% quote(gaussian), asNamespace("stats")), topenv())
   }
   is_named <- identical(typed[1:2], family[1:2]) && identical(typed[["dispersion"]], family[["dispersion"]])
   if (is_named && !is.list(expression) && !is.function(expression)) expression else family_call(family)
@@ -154,12 +154,12 @@ self_contained <- function(recipe) {
   for (name in setdiff(names(recipe$extras), "offset")) {
     typed <- recipe$extras[[name]]
     is_outside <- length(all.vars(typed)) > 0L && !any(all.vars(typed) %in% columns) && !is_pinned(typed)
-    value <- if (is_outside) or_null(eval(typed, parent))
+    value <- if (is_outside) value_in(typed, parent)
     if (!is.null(value)) recipe$extras[[name]] <- pinned(value, if (is.name(typed)) as.character(typed) else name)
   }
   used <- unlist(lapply(Filter(Negate(is_pinned), c(recipe$formula, recipe$extras)), all.vars))
   outside <- setdiff(used, c(columns, recipe$lost))
-  copies <- Filter(Negate(is.null), sapply(outside, function(name) or_null(get(name, parent)), simplify = FALSE))
+  copies <- Filter(Negate(is.null), lapply(setNames(nm = outside), find_variable, NULL, parent))
   if (length(copies) > 0L) {
     environment(recipe$formula) <- list2env(copies, parent = parent)
     recipe$copied <- names(copies)
@@ -179,7 +179,7 @@ recipe_from_frame <- function(frame, data, extras) {
   omitted <- attr(frame, "na.action")
   if (!is.null(names(omitted))) row.names(table) <- make.unique(replace(row.names(table), omitted, names(omitted)))
   is_given <- function(expression, name) {
-    values <- or_null(eval(expression, table, environment(terms)))
+    values <- value_in(expression, table, environment(terms))
     NROW(values) == nrow(table) && is_same_variable(take_rows(values, !is.na(padding)), frame[[name]])
   }
   own_extras <- list()
@@ -207,7 +207,7 @@ reading_columns <- function(recipe, is_lost) {
   home <- environment(recipe$formula)
   terms <- terms(recipe$formula, specials = "strata")
   variables <- variable_list(terms)
-  is_constant <- function(name) NROW(or_null(get(name, home))) %in% seq_len(nrow(recipe$data) - 1L)
+  is_constant <- function(name) NROW(value_in(as.name(name), home)) %in% seq_len(nrow(recipe$data) - 1L)
   recipe$lost <- Filter(Negate(is_constant), setdiff(unlist(lapply(variables[is_lost], all.vars)), names(recipe$data)))
   guarded <- new.env(parent = home)
   for (name in recipe$lost) makeActiveBinding(name, lost_variable(name), guarded)

@@ -139,4 +139,4 @@ with_derived_parts <- function(fit) {
 }
 
 # The call with the arguments that gave the rows of a search.
-source_call <- function(fit) if (is_cox(fit$family)) fit$call$object else fit$call
+source_call <- function(fit) if (!is_glm(fit$family)) fit$call$object else fit$call

@@ -63,7 +63,8 @@ is_concave_somewhere <- function(family, range) {
     slopes <- (2 * (mu - y) * family$mu.eta(eta) / family$variance(mu))[order(eta)]
     any(diff(slopes) < -1e-6 * abs(slopes[-1L]))
   }
-  isTRUE(or_null(any(vapply(c(0.01, 0.5, 1), falls, NA))))
+  # The family's functions are the user's, and can fail.
+  tryCatch(isTRUE(suppressWarnings(any(vapply(c(0.01, 0.5, 1), falls, NA)))), simpleError = function(error) FALSE)
 }
 
 stats_family <- function(family) {
@@ -90,7 +91,7 @@ check_unedited <- function(family, distribution) {
   mu <- probing_means(distribution$range)
   eta <- stock$linkfun(mu)
   y <- if (max(mu) < 1) rep_len(c(0, 1, 0.5), length(mu)) else round(rev(mu))
-  if (is.null(or_null(c(distribution$check_response(0, family, "y"), TRUE)))) y <- y + 1
+  tryCatch(distribution$check_response(0, family, "y"), hglmfss_input = function(error) y <<- y + 1)
   weights <- rep_len(c(2, 4), length(mu))
   edges <- c(-1e3, -1, 0.5, 1.5, 1e3)
   probe <- function(part, of) {

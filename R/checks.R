@@ -56,8 +56,8 @@ check_search <- function(fit, name = "fit") {
 # The same, for what needs a generalized linear model.
 check_fit <- function(fit, name = "fit") {
   fit <- check_search(fit, name)
-  if (is_cox(.subset2(fit, "family"))) {
-    abort("unsupported", "`", name, "` is from a Cox model, and this is for generalized linear models only.")
+  if (!is_glm(.subset2(fit, "family"))) {
+    abort("unsupported", "`", name, "` is not from a generalized linear model, and this is for those only.")
   }
   fit
 }

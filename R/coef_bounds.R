@@ -34,10 +34,10 @@ coef_bounds <- function(fit, delta = 0, control = hglm_control()) {
   settings <- level_settings(fit, as_control(control), check_number(delta, "delta", 0, 1e6))
   spec <- solver_spec(problem_of(fit))
   ranges <- checked(native_ranges(spec, settings))
-  if (is_cox(fit$family)) ranges$deviance <- ranges$deviance + spec$likelihood_constant
+  if (!is_glm(fit$family)) ranges$deviance <- ranges$deviance + spec$likelihood_constant
   bounds <- cbind(lower = ranges$lower, upper = ranges$upper)
   rownames(bounds) <- names(fit$coefficients)
-  structure(bounds, deviance = if (inherits(fit, "negbin")) NA_real_ else ranges$deviance)
+  structure(bounds, deviance = if (has_theta(fit)) NA_real_ else ranges$deviance)
 }
 
 level_settings <- function(fit, control, delta) {

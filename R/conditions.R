@@ -56,11 +56,6 @@ with_input_errors <- function(code, ...) {
   })
 }
 
-# The value of `code`, or NULL if it fails. It is for attempts, which should leave no trace.
-or_null <- function(code) {
-  keeping_seed(tryCatch(suppressMessages(suppressWarnings(code)), error = function(error) NULL))
-}
-
 listed <- function(items, most = 12L, last = " and ") {
   count <- length(items)
   if (count > most) {
@@ -79,5 +74,13 @@ counted <- function(count, noun) {
   paste0(format(count, big.mark = ",", scientific = FALSE), " ", noun, if (count != 1) "s")
 }
 
-# The value of a user's `expression`, or NULL if it has none there.
-value_in <- function(expression, ...) or_null(eval(expression, ...))
+# The value of an `expression` of the user's, or of R's own code on the user's data. NULL if it has none
+# there. It leaves no trace, and R's time limit and our own bugs still get through.
+value_in <- function(expression, ...) {
+  none <- function(error) if (is_time_limit(error) || inherits(error, "hglmfss_internal")) stop(error)
+  keeping_seed(tryCatch(suppressMessages(suppressWarnings(eval(expression, ...))), error = none))
+}
+
+is_time_limit <- function(error) {
+  conditionMessage(error) %in% gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")
+}

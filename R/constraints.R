@@ -217,3 +217,13 @@ scale_constraint_matrix <- function(L, xs, ys = 1) { # nolint: object_name_linte
   }
   sweep(factors, 2L, check_number(ys %||% 1, "ys", 0) / xs, `*`)
 }
+
+check_on_selection <- function(constraints) {
+  refused <- Filter(Negate(is_on_selection), constraints)
+  if (length(refused) > 0L) {
+    abort(
+      "unsupported", refused[[1L]]$kind, "() constrains coefficients, which only a GLM can hold. These constrain ",
+      "the selection, and can be used: ", listed(c(paste0(selection_kinds, "()"), "linear(on_big_m = TRUE)")), "."
+    )
+  }
+}

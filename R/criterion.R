@@ -120,17 +120,14 @@ count_candidates <- function(ic, columns) {
 # The criterion's part of `spec`, which has the data already.
 criterion_spec <- function(spec, settings, family, deadline) {
   ic <- settings$ic
+  distribution <- distribution_of(family)
   n <- sample_size(spec, family)
   width <- ncol(spec$x)
   candidates <- count_candidates(ic, width - spec$intercept)
   penalty <- penalty_of(ic, 0:width, n, candidates, spec$intercept, family)
   if (!is.finite(penalty[[1L + spec$intercept]]) || any(penalty < 0)) {
-    abort_input(
-      ic, " is not defined for ", counted(n, if (is_cox(family)) "event" else "row"),
-      ". Use \"AIC\", or more data."
-    )
+    abort_input(ic, " is not defined for ", counted(n, distribution$counted), ". Use \"AIC\", or more data.")
   }
-  distribution <- distribution_of(family)
   if (distribution$has_own_dispersion && (length(settings$constraints) > 0L || settings$n_best > 1)) {
     check_comparable(penalty[seq_len(min(n, width) + 1L)], distribution$count(spec$weights))
   }

@@ -7,8 +7,6 @@ cox_family <- function(ties, timefix, strata, is_matched) {
   list(family = "cox", link = ties, timefix = timefix, strata = strata, is_matched = is_matched)
 }
 
-is_cox <- function(family) identical(.subset2(family, "family"), "cox")
-
 # The events as `y`, with the `times` of each row.
 read_times <- function(frame, weights, family) {
   response <- frame[[1L]]
@@ -36,7 +34,7 @@ read_times <- function(frame, weights, family) {
 tie_groups <- function(y, times) crossed(times$stratum[y > 0], times$exit[y > 0])
 
 # The solver's loss is that of each event's share of its risk set, weights and Efron's factors included.
-cox_constant <- function(y, weights, times, family) {
+cox_constant <- function(y, weights, trials, family, times) {
   weights <- weights[y > 0]
   constant <- 2 * sum(weights * log(weights))
   if (family$link != "efron") {
@@ -56,23 +54,15 @@ check_events <- function(problem) {
   }
 }
 
-check_on_selection <- function(constraints) {
-  refused <- Filter(Negate(is_on_selection), constraints)
-  if (length(refused) > 0L) {
-    abort(
-      "unsupported", refused[[1L]]$kind, "() constrains coefficients, which a coxph cannot hold. These constrain ",
-      "the selection, and can be used: ", listed(c(paste0(selection_kinds, "()"), "linear(on_big_m = TRUE)")), "."
-    )
-  }
-}
-
-# Minus twice the log partial likelihood of the `rows` alone, at their predictors `eta`.
-partial_deviance <- function(problem, rows, eta) {
+# Minus twice the log partial likelihood of the `rows` alone. Two risks that both diverge still have a
+# ratio, which the finite coefficients keep.
+partial_deviance <- function(problem, rows, estimate, found) {
   part <- problem_rows(problem, rows)
   if (!any(part$y > 0)) {
     return(NA_real_)
   }
-  part[c("x", "offset")] <- list(matrix(0, length(rows), 0L), eta + (part$offset %||% 0))
+  part$offset <- row_products(part$x, estimate$beta) + (part$offset %||% 0)
+  part$x <- matrix(0, length(rows), 0L)
   spec <- data_spec(part)
   fit_all_columns(spec)$models$deviance + spec$likelihood_constant
 }
@@ -81,6 +71,14 @@ cox_distribution <- list(
   matches = function(name) name == "cox",
   links = c(efron = "efron", breslow = "breslow", exact = "breslow"),
   has_unit_dispersion = TRUE,
+  is_glm = FALSE,
+  search_class = "hglm_cox_search",
+  has_intercept = FALSE,
+  read_frame = read_times,
+  check_varies = check_events,
+  constant = cox_constant,
+  held_out_deviance = partial_deviance,
+  counted = "event",
   sample_size = function(y, weights) sum(y > 0),
   row_deviance = function(y, weights, family) max(weights),
   # The splits of family/cox/splits.rs. Late entry adds a second chain, and joins the layers of a tree.
@@ -94,3 +92,9 @@ cox_distribution <- list(
     rows + length(ends) + late + joins
   }
 )
+
+# A number for each pair of values.
+crossed <- function(first, second) {
+  keys <- complex(real = first, imaginary = second)
+  match(keys, keys)
+}

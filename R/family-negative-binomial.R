@@ -2,7 +2,7 @@
 
 theta_of <- function(family) get0(".Theta", environment(family$variance), inherits = FALSE)
 
-negative_binomial_constant <- function(y, weights, trials, family) {
+negative_binomial_constant <- function(y, weights, trials, family, ...) {
   theta <- theta_of(family)
   # As a Beta density, it does not cancel where both are large.
   fewer <- pmin(y, theta)
@@ -46,13 +46,7 @@ family_at <- function(family, theta) {
   if (is.null(theta)) family else if (is.finite(theta)) MASS::negative.binomial(theta) else poisson()
 }
 
-# The family that a fit or a fitted model has searched, or would search.
-family_of <- function(model) {
-  if (inherits(model, "hglm_cox_search")) {
-    return(model$family)
-  }
-  if (inherits(model, "negbin") && model$family$link == "log") negbin_family else family(model)
-}
+has_theta <- function(fit) !is.null(.subset2(fit, "theta"))
 
 # What a fit of glm.nb() has besides. The error of theta is from its observed information.
 theta_parts <- function(theta, by_row, minus_twice) {
@@ -71,22 +65,6 @@ describe_theta <- function(fit) {
     return(sprintf("Theta: %.4g, with the standard error %.3g.", fit$theta, fit$SE.theta))
   }
   "Theta is infinite: the selected model is not overdispersed. The Poisson has the same fit with one parameter fewer."
-}
-
-# From a call of glm(). glm.nb() passes `offset` on to glm.control() unless it is given a `control`.
-negbin_call <- function(call) {
-  if (!is.null(call$offset) && is.null(call$control)) call$control <- quote(glm.control())
-  call[names(call) != "family"]
-}
-
-# A `glm` at the estimated theta of `fit`, as glm.nb() would return it.
-as_negbin <- function(model, fit) {
-  start <- if (is.finite(fit$theta)) signif(fit$theta, 10L)
-  model$call <- with_arguments(negbin_call(model$call), list(init.theta = start, link = quote(log)))
-  model$call[[1L]] <- quote(MASS::glm.nb)
-  parts <- c("theta", "SE.theta", "twologlik", "aic")
-  model[parts] <- fit[parts]
-  structure(model, class = c("negbin", class(model)))
 }
 
 # MASS cannot draw from an infinite theta.

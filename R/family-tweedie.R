@@ -1,6 +1,6 @@
 # The Tweedie family of statmod, with a fixed power. It has no likelihood in closed form.
 
-tweedie_power <- function(family) log2(family$variance(2))
+tweedie_power <- function(family) if (is.function(family$variance)) log2(family$variance(2))
 
 tweedie_distribution <- list(
   label = "statmod::tweedie(power, 0), for a power from 1 to 2 (log)",
@@ -10,7 +10,7 @@ tweedie_distribution <- list(
   is_scaled = TRUE,
   # The logarithm can miss the power that was typed by a last digit.
   parameter = function(family) signif(tweedie_power(family), 14L),
-  check_parameter = function(family) check_number(or_null(tweedie_power(family)), "var.power", 1, 2),
+  check_parameter = function(family) check_number(tweedie_power(family), "var.power", 1, 2),
   stock = function(family) {
     check_installed("statmod", "The Tweedie family")
     statmod::tweedie(tweedie_distribution$parameter(family), 0)

@@ -4,7 +4,7 @@
 # * `label`: how the refusal of another family names it, if a user can give it.
 # * `matches(name)`: whether a family of that name is of this kind.
 # * `links`: for each link, the name of its family in the solver.
-# * `constant(y, weights, trials, family)`: the part of -2 log L that no model changes.
+# * `constant(y, weights, trials, family, times)`: the part of -2 log L that no model changes.
 distribution_defaults <- list(
   # What to use in place of a link that is refused, and the links that have no conic form.
   nearest = "the log link",
@@ -12,6 +12,12 @@ distribution_defaults <- list(
   # The means that it can have.
   range = c(0, Inf),
   is_least_squares = FALSE,
+  # Only a GLM takes constraints on its coefficients, and has a fit with the methods of a model. The search
+  # of any other is of the class `search_class`, and its `deviance` is -2 log L.
+  is_glm = TRUE,
+  search_class = NULL,
+  # Whether the intercept is a column. Otherwise parameters of its own take that place.
+  has_intercept = TRUE,
   # Whether standard errors take the dispersion as 1, and whether each model's likelihood has its own.
   has_unit_dispersion = FALSE,
   has_own_dispersion = FALSE,
@@ -30,8 +36,14 @@ distribution_defaults <- list(
   },
   # The response as numbers, with the prior weights and trials that glm() would use.
   read = function(...) read_numeric_response(...),
+  # The same from the whole frame. It can add `times`: a list of further vectors by row, for the solver.
+  read_frame = function(frame, weights, family) read_response(frame[[1L]], weights, family, names(frame)[[1L]]),
   check_response = function(y, family, name) NULL,
-  # The `n` of a criterion such as BIC.
+  check_varies = function(problem) check_not_constant(problem),
+  # The deviance of some `rows` of a problem under the `estimate` of a search that `found` it on others.
+  held_out_deviance = function(...) glm_deviance_on(...),
+  # The `n` of a criterion such as BIC, and what that counts.
+  counted = "row",
   sample_size = function(y, weights) sum(weights > 0),
   # With its own dispersion, -2 log L grows as `count(weights) * log(deviance)`.
   count = sum,
@@ -74,6 +86,11 @@ distribution_of <- function(family) {
 
 # Of a problem or its spec.
 sample_size <- function(data, family) distribution_of(family)$sample_size(data$y, data$weights)
+
+# The same of a search.
+rows_counted <- function(fit) fit[["nevent"]] %||% nobs(fit)
+
+is_glm <- function(family) distribution_of(family)$is_glm
 
 is_quasi <- function(family) startsWith(.subset2(family, "family"), "quasi")
 

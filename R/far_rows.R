@@ -59,7 +59,7 @@ deviance_at <- function(y, eta, weights, family) {
 # The names of the rows to which R's own link gives another deviance, by enough to matter.
 clamped_rows <- function(fit) {
   family <- fit$family
-  rows <- if (!is_cox(family)) far_rows(fit$linear.predictors, fit$fitted.values, family)
+  rows <- if (is_glm(family)) far_rows(fit$linear.predictors, fit$fitted.values, family)
   if (length(rows) == 0L) {
     return(character())
   }

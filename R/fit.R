@@ -6,7 +6,7 @@ fit_from_search <- function(problem, spec, found, control, position = 1L) {
   dimnames(found$models$selected) <- dimnames(found$models$coefficients) <- list(names, NULL)
   model <- lapply(found$models, function(part) if (is.matrix(part)) part[, position] else part[[position]])
   binding <- binding_rows(spec, found$best)
-  estimate <- if (!is_cox(problem$family)) read_estimate(problem, spec, found, found$models, position, binding)
+  estimate <- if (is_glm(problem$family)) read_estimate(problem, spec, found, found$models, position, binding)
   selection <- list(
     coefficients.selected = model$selected, size = model$size, boundary = length(binding$limit) > 0L,
     aliased = names[found$design$aliased], tied = estimate$tied,
@@ -37,8 +37,8 @@ new_fit <- function(problem, numbers, selection, models, search, control) {
   # R saves a namespace by its name alone, and loads it on reading. Without that, a new process would
   # give the fit to glm's methods. Nothing reads the attribute, so a stored fit depends on no code.
   fit <- structure(c(numbers, statement, selection, record), methods_from = topenv())
-  if (is_cox(problem$family)) {
-    return(structure(fit, class = "hglm_cox_search"))
+  if (!is_glm(problem$family)) {
+    return(structure(fit, class = distribution_of(problem$family)$search_class))
   }
   is_tall <- !is.null(fit$deferred_columns)
   model_class <- c(if (!is.null(fit[["theta"]])) "negbin", "glm", "lm", if (is_tall) "hglmfss_tall")

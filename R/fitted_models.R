@@ -1,67 +1,50 @@
-# Fitted models as input: which can be searched, and the frame and data that each was fitted to.
+# The one way from a fitted model of any class to checked rows.
 
-# What a class means, where that is not the plain likelihood of independent rows.
-other_methods <- list(
-  "has penalised smooth terms, which would be searched as straight lines" = c("gam", "Gam", "gamm"),
-  "is a robust fit, which maximises no likelihood" = c("rlm", "lqs", "lmrob", "glmrob", "lmRob", "glmRob"),
-  "has a survey design, whose weights and clusters give no likelihood" = c("svyglm", "svrepglm"),
-  "is fitted with a bias reduction or a penalty" = c("brglmFit", "brglm", "logistf", "ridgelm", "glmnet"),
-  "is fitted with a prior" = c("bayesglm", "stanreg", "brmsfit"),
-  "is a mixed model, whose random effects would be lost" = c("merMod", "lme", "glmmTMB", "MixMod", "aovlist"),
-  "has correlated or unequally variable rows" = c("geeglm", "gee", "gls"),
-  "has several responses" = "mlm"
-)
-
-# The classes that R and MASS fit by maximum likelihood, by the function that fits each.
-plain_classes <- list(lm = "lm", aov = c("aov", "lm"), glm = c("glm", "lm"), glm.nb = c("negbin", "glm", "lm"))
-
-fitter_of <- function(model) {
-  is_own <- function(known) identical(known, class(model))
-  if (inherits(model, "coxph")) "coxph" else names(Filter(is_own, plain_classes))
-}
-
-is_fitted_model <- function(value) {
-  if (!is.object(value) || inherits(value, c("formula", "data.frame"))) {
-    return(FALSE)
+# The source of a model whose class has been checked, for its own terms or those of a `scope`. That is a
+# function of its terms and its family, which gives others.
+read_model <- function(model, caller, scope = NULL) {
+  whole <- frame_of_model(model, caller)
+  # With the classes that the model's calls saw.
+  seen <- model[["data"]] %||% Find(Negate(is.null), data_in_reach(model, caller))
+  source <- model_rows(model, whole, seen)
+  terms <- attr(source$frame, "terms")
+  terms <- subset_terms(terms, which(!attr(terms, "term.labels") %in% source$family[["strata"]]))
+  frame <- frame_for(structure(terms, specials = NULL), source$frame)
+  data <- model[["data"]] %||% data_in_reach_for(model, whole, caller)
+  if (!is.null(data)) data <- safe_from_changes(check_data(data))
+  contrasts <- model$contrasts
+  if (!is.null(scope)) {
+    terms <- scope(attr(frame, "terms"), source$family)
+    if (anyNA(variable_positions(terms, attr(frame, "terms"))) && is.list(model[["data"]])) {
+      data <- data_for_scope(model, frame, all.vars(terms), caller)
+    }
+    frame <- complete_frame(extended_frame(frame, terms, data, model$call$subset), na_action_of(model$call, frame))
+    asked <- value_in(model$call$contrasts, environment(terms)) %||% value_in(model$call$contrasts, caller)
+    contrasts <- c(contrasts, if (is.list(asked)) asked[setdiff(names(asked), names(contrasts))])
   }
-  isS4(value) || inherits(value, c("lm", "coxph", unlist(other_methods))) || is.list(value) && is.call(value[["call"]])
-}
-
-refuse_model <- function(model, ...) {
-  abort_input(
-    "This model of class ", quoted(class(model)[[1L]]), " cannot be searched: it ", ..., ". ",
-    "The search compares the plain likelihoods of lm() and glm(). If that will do, fit it with one of them."
+  list(
+    frame = check_variables(frame, seen), family = source$family, origin = list(data = data),
+    contrasts = contrasts_for(attr(frame, "terms"), contrasts), is_on_own_rows = nrow(frame) == nrow(whole)
   )
 }
 
-check_model_class <- function(model) {
-  for (reason in names(other_methods)) {
-    if (inherits(model, other_methods[[reason]])) refuse_model(model, reason)
+# A glm keeps a copy of its data. step() would read them anew, and see columns added since.
+data_for_scope <- function(object, frame, variables, caller) {
+  stored <- object[["data"]]
+  current <- data_in_reach_for(object, frame, caller)
+  if (!is.list(current) || identical(current, stored)) {
+    return(stored)
   }
-  if (inherits(model, "coxph")) abort_input("For a model from coxph() or clogit(), use hglm_step().")
-  if (!inherits(model, "lm")) refuse_model(model, "is not a linear or generalized linear model")
-}
-
-# A class or a method that is not known here is judged by its numbers.
-check_model_method <- function(model, frame) {
-  method <- model[["method"]]
-  is_known <- length(fitter_of(model)) > 0L || inherits(model, "hglm_fit")
-  is_usual <- is.null(method) || identical(method, "glm.fit") || identical(method, glm.fit)
-  if (!(is_known && is_usual) && !is_likeliest_fit(frame, model)) {
-    refuse_model(model, "has other fitted values than maximum likelihood gives, by its class or its `method`")
+  shared <- intersect(variables, intersect(names(stored), names(current)))
+  changed <- Filter(function(name) !identical(stored[[name]], current[[name]]), shared)
+  if (length(changed) > 0L) {
+    warn(
+      "input", named(changed), " has changed in the data since the model was fitted. The model's own copy ",
+      "is used. To use the new values, fit the model again."
+    )
+    return(stored)
   }
-}
-
-# Whether glm.fit() gives the model's own fitted values from `frame`.
-is_likeliest_fit <- function(frame, model) {
-  frame <- droplevels(frame)
-  refit <- or_null(glm.fit(
-    model.matrix(attr(frame, "terms"), frame, model[["contrasts"]]), model.response(frame, "any"),
-    model.weights(frame),
-    mustart = model$fitted.values, offset = model.offset(frame), family = family(model)
-  ))
-  scale <- sd(model$fitted.values) + 1e-6 * mean(abs(model$fitted.values))
-  !is.null(refit) && max(abs(refit$fitted.values - model$fitted.values)) <= 1e-4 * scale
+  if (any(variables %in% setdiff(names(stored), names(current)))) stored else current
 }
 
 # What the call's `data` stands for now, as the model saw it. The more local of the two places comes first.
@@ -76,8 +59,8 @@ data_in_reach <- function(model, caller) {
   Filter(function(data) is.list(data) || is.environment(data), found)
 }
 
-# A model that keeps no frame has it made again, from data for which it `is_own`: they may have changed.
-frame_of_model <- function(model, caller, is_own) {
+# A model that keeps no frame has it made again, from data that may have changed since.
+frame_of_model <- function(model, caller) {
   if (is.data.frame(model[["model"]])) {
     return(model[["model"]])
   }
@@ -86,13 +69,18 @@ frame_of_model <- function(model, caller, is_own) {
     if (is.null(whole)) next
     frame <- whole[!seq_len(nrow(whole)) %in% model$na.action, names(whole) != "(row)", drop = FALSE]
     frame <- structure(frame, terms = model$terms, na.action = model$na.action)
-    if (isTRUE(or_null(is_own(frame, model)))) {
+    if (!anyNA(frame, recursive = TRUE) && isTRUE(is_own_frame(model, frame))) {
       return(frame)
     }
   }
   abort_input(
     "The model keeps no model frame, and its data are gone or have changed. Fit it again, with `model = TRUE`."
   )
+}
+
+# The model matrix of `terms` as `model` codes them, or NULL if the `frame` does not suit that.
+model_columns <- function(terms, frame, model) {
+  value_in(quote(model.matrix(terms, frame, contrasts_for(terms, model$contrasts))), environment())
 }
 
 # The data that `frame` came from, or NULL if they are gone or have changed.

@@ -101,16 +101,19 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
   if (options$trace == 0) control$progress <- FALSE
   if (missing(n_best) && !missing(delta)) n_best <- n_best_for(delta)
 
-  source <- if (inherits(object, "coxph")) read_cox_model(object, caller) else read_model(object, caller)
-  fixed <- c(source$family[["strata"]], deparse1(call("cluster", object$call$cluster)))
-  scope <- read_scope(if (!missing(scope)) scope, options$direction, attr(source$frame, "terms"), fixed)
-  if (is_cox(source$family)) check_cox_scope(scope$terms, source$family)
-  source <- source_for_scope(source, scope$terms, object, caller)
+  given <- if (!missing(scope)) scope
+  source <- read_model(object, caller, function(terms, family) {
+    fixed <- c(family[["strata"]], deparse1(call("cluster", object$call$cluster)))
+    scope <<- read_scope(given, options$direction, terms, fixed)
+    check_scope(object, scope$terms, family)
+    scope$terms
+  })
   ic <- ic %||% criterion_for(k, source, options$scale)
   settings <- check_settings(source$family, constraints, ic, "terms", TRUE, n_best, delta)
   if (options$scale > 0) {
-    if (inherits(object, "negbin")) abort_input("`scale` is a known dispersion, but glm.nb() estimates theta.")
-    if (is_cox(source$family)) abort_input("`scale` is a known dispersion, which a Cox model does not have.")
+    if (!is_glm(source$family) || distribution_of(source$family)$has_theta) {
+      abort_input("`scale` is a known dispersion, which a model from ", fitter_of(object)[[2L]], "() does not have.")
+    }
     settings$scale <- options$scale
   }
   settings$scope <- c(scope[c("forced", "start")], steps = options$steps)
@@ -121,7 +124,7 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
     solve_problem(problem, control, started),
     hglmfss_message = function(message) if (options$trace == 0) invokeRestart("muffleMessage")
   )
-  best <- step_result(object, fit, scope$start, options$keep, caller)
+  best <- step_result(object, fit, source$is_on_own_rows, options$keep, caller)
   if (options$trace > 0) inform("proof", describe_step(fit, scope))
   best
 }
@@ -136,22 +139,12 @@ hglm_search <- function(object) {
 }
 
 check_step_class <- function(object) {
-  if (is.vector(object, "list") && identical(object[["method"]], "coxph")) {
-    abort(
-      "unsupported", "With the exact method for ties and times in intervals, coxph() gives a bare list, which ",
-      "cannot be searched. Fit the model with `ties = \"efron\"`."
-    )
-  }
+  check_not_bare_cox(object)
   if (!is_fitted_model(object)) {
-    abort_input(
-      "`object` must be a model from lm(), aov(), glm(), glm.nb(), coxph() or clogit(). For a formula, use hglm_fss()."
-    )
+    abort_input("`object` must be a fitted model, such as one from lm() or glm(). For a formula, use hglm_fss().")
   }
-  if (inherits(object, "coxph")) {
-    return(check_cox_model(object))
-  }
-  check_model_class(object)
-  if (length(fitter_of(object)) == 0L) {
+  check_searchable(object)
+  if (is.null(fitter_of(object))) {
     cure <- if (inherits(object, "hglm_fit")) "Use update() to search again, or as_glm() first." else "Use hglm_fss()."
     abort_input("hglm_step() cannot return a model of class ", quoted(class(object)[[1L]]), ". ", cure)
   }
@@ -181,61 +174,24 @@ step_options <- function(...) {
   with_input_errors(read(...), "An argument could not be read: ")
 }
 
-source_for_scope <- function(source, terms, object, caller) {
-  frame <- source$frame
-  data <- source$origin$data
-  if (anyNA(variable_positions(terms, attr(frame, "terms"))) && is.list(object[["data"]])) {
-    data <- data_for_scope(object, frame, all.vars(terms), caller)
-  }
-  frame <- extended_frame(frame, terms, data, object$call$subset)
-  frame <- check_variables(complete_frame(frame, na_action_of(object$call, frame)), unconverted_data(object, caller))
-  asked <- or_null(eval(object$call$contrasts, environment(terms))) %||% or_null(eval(object$call$contrasts, caller))
-  contrasts <- c(source$contrasts, if (is.list(asked)) asked[setdiff(names(asked), names(source$contrasts))])
-  contrasts <- contrasts_for(attr(frame, "terms"), contrasts)
-  list(frame = frame, family = source$family, contrasts = contrasts, origin = list(data = data))
-}
-
-# A glm keeps a copy of its data. step() would read them anew, and see columns added since.
-data_for_scope <- function(object, frame, variables, caller) {
-  stored <- object[["data"]]
-  current <- data_in_reach_for(object, frame, caller)
-  if (!is.list(current) || identical(current, stored)) {
-    return(stored)
-  }
-  shared <- intersect(variables, intersect(names(stored), names(current)))
-  changed <- Filter(function(name) !identical(stored[[name]], current[[name]]), shared)
-  if (length(changed) > 0L) {
-    warn(
-      "input", named(changed), " has changed in the data since the model was fitted. The model's own copy ",
-      "is used. To use the new values, fit the model again."
-    )
-    return(stored)
-  }
-  if (any(variables %in% setdiff(names(stored), names(current)))) stored else current
-}
-
 # The criterion that a penalty of `k` stands for.
 criterion_for <- function(k, source, scale) {
-  rows <- sum((model.weights(source$frame) %||% rep(1, nrow(source$frame))) > 0)
-  if (is_cox(source$family)) {
-    if (k == 2) "AIC" else if (k == log(sum(source$frame[[1L]][, "status"]))) "BIC" else k
-  } else if (k == 2) {
-    if (is_quasi(source$family)) "QAIC" else if (scale > 0) k else "AIC"
-  } else if (k == log(rows) && !is_quasi(source$family) && scale == 0 && NCOL(source$frame[[1L]]) == 1L) {
-    "BIC"
-  } else {
-    k
+  family <- source$family
+  if (k == 2) {
+    return(if (is_quasi(family)) "QAIC" else if (scale > 0) k else "AIC")
   }
+  is_plain <- !is_quasi(family) && scale == 0 && (!is_glm(family) || NCOL(source$frame[[1L]]) == 1L)
+  rows <- suppressWarnings(distribution_of(family)$read_frame(source$frame, check_weights(source$frame), family))
+  if (is_plain && k == log(sample_size(rows, family))) "BIC" else k
 }
 
-# The call of hglm_fss() that makes the same search. A Cox model has none, so its own is spelt out.
+# The call of hglm_fss() that makes the same search. Only a GLM has one, so any other is spelt out.
 search_call <- function(call, object, problem) {
-  if (is_cox(problem$family)) {
+  if (!is_glm(problem$family)) {
     return(with_arguments(call, list(object = object$call), c("object", "data")))
   }
   as.call(c(
-    quote(hglm_fss), formula = formula(problem$terms), source_part(object$call),
-    family = if (inherits(object, "negbin")) family_call(problem$family),
+    quote(hglm_fss), formula = formula(problem$terms), stated_source(object, problem$family),
     Filter(Negate(is.null), scope_arguments(problem, call$constraints)),
     ic = problem$settings$ic, as.list(call)[given_among(call, c("n_best", "delta", "control"))]
   ))

@@ -165,7 +165,7 @@ extractAIC.hglm_fit <- function(fit, scale = 0, k = 2, ...) {
 # Since R 4.3, glm's methods take the dispersion from the family: a number, or NA to estimate it.
 stated_dispersion <- function(fit) {
   stated <- fit$family[["dispersion"]]
-  if (!is.null(stated) && !inherits(fit, "negbin") && getRversion() >= "4.3.0") stated
+  if (!is.null(stated) && !has_theta(fit) && getRversion() >= "4.3.0") stated
 }
 
 # NULL if it is estimated.

@@ -28,7 +28,7 @@ remarks_on <- function(fit) {
   binding <- bind_each(fit$binding, fit$limiting)
   binding <- split(as.character(binding$column), factor(binding$constraint, unique(binding$constraint)))
   c(
-    sentence(inherits(fit, "negbin"), describe_theta(fit)),
+    sentence(has_theta(fit), describe_theta(fit)),
     sentence(length(left) > 0L, "Left out: ", listed(left, last = ", "), "."),
     sentence(length(fit$aliased) > 0L, "Aliased with earlier columns: ", listed(fit$aliased, last = ", "), "."),
     vapply(fit$tied, function(set) paste0("Tied: ", listed(set, Inf, ", "), "."), ""),
@@ -36,8 +36,8 @@ remarks_on <- function(fit) {
     sentence(length(fit$barred) > 0L, describe_barred(fit)),
     sprintf("Binding: %s, on %s.", names(binding), vapply(binding, listed, "", last = ", ")),
     sentence(
-      !is.null(fit$separation$divergent), if (is_cox(fit$family)) "The likelihood is " else "Separation is ",
-      fit$separation$status,
+      !is.null(fit$separation$divergent),
+      if (fit$separation$status == "monotone") "The likelihood is " else "Separation is ", fit$separation$status,
       ": there is no finite estimate for ", listed(fit$separation$divergent), "."
     ),
     sentence(!is.null(fit$na.action), naprint(fit$na.action), ".")
@@ -89,7 +89,7 @@ summary.hglm_fit <- function(object, dispersion = NULL, correlation = FALSE, ...
   colnames(table) <- c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
   shared <- c(
     "call", "family", "deviance", "aic", "df.residual", "null.deviance", "df.null", "tied",
-    "binding", "cov.unscaled", if (inherits(fit, "negbin")) c("theta", "SE.theta", "twologlik")
+    "binding", "cov.unscaled", if (has_theta(fit)) c("theta", "SE.theta", "twologlik")
   )
   structure(
     c(fit[shared], list(

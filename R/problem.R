@@ -14,7 +14,7 @@ check_settings <- function(family, constraints = NULL, ic = 0, select = "columns
     abort_input("`big_m` must be \"auto\" or one positive number.")
   }
   constraints <- as_constraints(constraints)
-  if (is_cox(family)) check_on_selection(constraints)
+  if (!is_glm(family)) check_on_selection(constraints)
   list(
     constraints = constraints,
     ic = check_criterion(ic, family),
@@ -46,15 +46,11 @@ new_problem <- function(frame, family, contrasts, settings, origin, coding = NUL
   coding <- coding %||% term_coding(terms, variables, check_contrasts(contrasts, frame), settings, family[["strata"]])
   columns <- check_width(variables, coding, is_factor) + attr(terms, "intercept")
   design <- affordable_design(terms, coding, frame, contrasts, origin$column_names, columns, family, settings$solver)
-  if (is_cox(family)) {
-    # The baseline hazard takes the intercept's place, but factors are coded as if it were there.
-    design[c("x", "assign")] <- list(design$x[, -1L, drop = FALSE], design$assign[-1L])
-    response <- read_times(frame, check_weights(frame), family)
-  } else {
-    response <- read_response(frame[[1L]], check_weights(frame), family, names(frame)[[1L]])
-  }
+  distribution <- distribution_of(family)
+  # Factors are coded as if the intercept were there.
+  if (!distribution$has_intercept) design[c("x", "assign")] <- list(design$x[, -1L, drop = FALSE], design$assign[-1L])
   problem <- c(
-    design, response,
+    design, distribution$read_frame(frame, check_weights(frame), family),
     list(
       frame = frame, terms = terms, coding = coding, offset = check_offset(frame),
       intercept = 0L %in% design$assign, family = family, settings = settings,
@@ -148,17 +144,8 @@ check_offset <- function(frame) {
 check_informative <- function(problem) {
   is_used <- problem$weights > 0
   if (!any(is_used)) abort_input("No rows are left to fit: `weights` or the trials are all zero.")
+  distribution_of(problem$family)$check_varies(problem)
   y <- problem$y[is_used]
-  offset <- problem$offset[is_used]
-  is_extreme <- y[[1L]] %in% distribution_of(problem$family)$range
-  if (is_cox(problem$family)) {
-    check_events(problem)
-  } else if (all(y == y[[1L]]) && (all(offset == offset[1L]) || is_extreme)) {
-    abort_input(
-      "The response ", named(names(problem$frame)[[1L]]), " is constant in the ",
-      counted(length(y), "row"), " used, so there is nothing to explain. Check the data and `subset`."
-    )
-  }
   sums <- column_sums(problem$x)
   if (!is.finite(sum(sums)) || !is.finite(sum(y^2))) {
     is_vast <- c(!is.finite(sum(y^2)), !is.finite(sums))

@@ -47,3 +47,14 @@ check_positive <- function(y, family, name, with_zero = FALSE) {
     )
   }
 }
+
+check_not_constant <- function(problem) {
+  y <- problem$y[problem$weights > 0]
+  offset <- problem$offset[problem$weights > 0]
+  if (all(y == y[[1L]]) && (all(offset == offset[1L]) || y[[1L]] %in% distribution_of(problem$family)$range)) {
+    abort_input(
+      "The response ", named(names(problem$frame)[[1L]]), " is constant in the ",
+      counted(length(y), "row"), " used, so there is nothing to explain. Check the data and `subset`."
+    )
+  }
+}

@@ -29,7 +29,7 @@ check_separation <- function(formula, family = binomial(), data, weights, subset
                              offset, contrasts = NULL) {
   call <- match.call()
   given <- mget(given_among(call, c("formula", "family", "data", "na.action", "contrasts")))
-  if (!inherits(given$formula, "lm")) given$family <- family
+  if (!is_fitted_model(given$formula)) given$family <- family
   source <- read_source(given, call, parent.frame())
   settings <- check_settings(source$family)
   problem <- new_problem(source$frame, source$family, source$contrasts, settings, list())
@@ -122,7 +122,7 @@ describe_divergence <- function(separation) {
 }
 
 ways_out <- function(family) {
-  c("Remove or merge the variables, ", if (!is_cox(family)) "bound them with lower() and upper(), ", "or add data.")
+  c("Remove or merge the variables, ", if (is_glm(family)) "bound them with lower() and upper(), ", "or add data.")
 }
 
 refuse_separation <- function(result, problem) {
@@ -145,7 +145,7 @@ announce_separation <- function(fit) {
     warn(
       "separation", "The selected model has ", describe_divergence(own), ", and no finite estimate for ",
       divergent_text(own),
-      if (is_cox(fit$family)) ". It is judged by its limit. " else ". Its predictions are their limits. ",
+      if (!is_glm(fit$family)) ". It is judged by its limit. " else ". Its predictions are their limits. ",
       ways_out(fit$family)
     )
   } else if (!is.null(fit$design_separation$divergent)) {

@@ -32,35 +32,23 @@ read_source <- function(given, call, caller) {
 }
 
 source_from_model <- function(model, call, caller) {
-  check_model_class(model)
+  check_searchable(model)
   repeated <- intersect(names(call), c(source_arguments, "x", "y"))
   if (length(repeated) > 0L) {
     abort_input("A fitted model brings its own ", named(repeated), ". Use update() on it first.")
   }
   source <- read_model(model, caller)
-  inherited <- source_part(model$call)
+  if (!is_glm(source$family)) abort_input("For a model of class ", quoted(class(model)[[1L]]), ", use hglm_step().")
+  inherited <- stated_source(model, source$family)
   call[names(inherited)] <- inherited
   call$formula <- formula(attr(source$frame, "terms"))
-  if (inherits(model, "negbin")) call$family <- family_call(source$family)
-  source$frame <- check_variables(source$frame, unconverted_data(model, caller))
   source$origin$call <- call
   source
 }
 
-# The source of a model whose class has been checked, with its variables as they were fitted.
-read_model <- function(model, caller) {
-  frame <- frame_of_model(model, caller, is_likeliest_fit)
-  check_model_method(model, frame)
-  terms <- attr(frame, "terms")
-  kept <- subset_terms(terms, seq_along(attr(terms, "term.labels")))
-  frame <- frame_for(kept, frame)
-  data <- model[["data"]] %||% data_in_reach_for(model, frame, caller)
-  list(
-    frame = frame, family = check_family(family_of(model), baseenv()),
-    contrasts = contrasts_for(kept, model$contrasts),
-    origin = list(data = if (!is.null(data)) safe_from_changes(check_data(data)))
-  )
+# The arguments that give the rows and the `family` of a model. glm.nb() has no argument for its own.
+stated_source <- function(model, family) {
+  source <- source_part(model$call)
+  if (distribution_of(family)$has_theta) source$family <- family_call(family)
+  source
 }
-
-# With the classes that the model's calls saw.
-unconverted_data <- function(model, caller) model[["data"]] %||% Find(Negate(is.null), data_in_reach(model, caller))

@@ -8,7 +8,7 @@ sampled_rows <- 256L
 # design_matrix(), once its `columns` are known to fit in memory. A large `x` may be sparse.
 affordable_design <- function(terms, coding, frame, contrasts, column_names, columns, family, solver) {
   rows <- nrow(frame)
-  if (as.double(rows) * columns >= least_sparse_values && !is_cox(family)) {
+  if (as.double(rows) * columns >= least_sparse_values && is_glm(family)) {
     meant <- in_fitted_units(with_meant_columns(frame), terms)
     # Steps of the golden ratio do not fall in with the period of a balanced design.
     sample <- frame_rows(meant, 1 + floor(rows * (seq_len(sampled_rows) * (sqrt(5) - 1) / 2) %% 1))

@@ -12,11 +12,7 @@ data_spec <- function(problem) {
   family <- problem$family
   distribution <- distribution_of(family)
   spec <- c(spec, problem$times, family_spec(family, distribution))
-  spec$likelihood_constant <- if (is_cox(family)) {
-    cox_constant(spec$y, spec$weights, problem$times, family)
-  } else {
-    distribution$constant(spec$y, spec$weights, spec$trials, family)
-  }
+  spec$likelihood_constant <- distribution$constant(spec$y, spec$weights, spec$trials, family, problem$times)
   # The solver's tolerances are in this unit. It is below 1 only for tiny responses or weights.
   if (!distribution$has_own_dispersion) {
     spec$deviance_unit <- min(1, distribution$row_deviance(spec$y, spec$weights, family))

@@ -144,27 +144,22 @@ select_on_sample <- function(sample, problem, others, control) {
   check_has_model(found, sample)
   estimate <- list(beta = setNames(found$models$coefficients[, 1L], colnames(problem$x)), eta = found$best$eta)
   estimate <- with_limits(estimate, found$best$separation, seq_along(sample$y), spec$x)
-  # Two risks that both diverge still have a ratio, which the finite coefficients keep.
-  eta <- predictor_at(matrix_rows(problem$x, others), estimate$beta, if (!is_cox(problem$family)) estimate$separation)
+  held_out <- distribution_of(problem$family)$held_out_deviance
+  deviance <- if (length(others) > 0L) held_out(problem, others, estimate, found) / sum(problem$weights[others])
   list(
     status = found$status, separated = is.list(found$best$separation), coefficients = estimate$reported,
-    selected = found$models$selected[, 1L], oob_deviance = mean_deviance(problem, others, eta, found$models$theta[1L])
+    selected = found$models$selected[, 1L], oob_deviance = deviance
   )
 }
 
 # A mean outside the family's range has no likelihood, and so an infinite deviance.
-mean_deviance <- function(problem, rows, eta, theta) {
-  if (length(rows) == 0L) {
-    return(NA_real_)
-  }
-  if (is_cox(problem$family)) {
-    return(partial_deviance(problem, rows, eta) / sum(problem$weights[rows]))
-  }
-  family <- family_at(problem$family, theta)
+glm_deviance_on <- function(problem, rows, estimate, found) {
+  eta <- predictor_at(matrix_rows(problem$x, rows), estimate$beta, estimate$separation)
+  family <- family_at(problem$family, found$models$theta[1L])
   mu <- suppressWarnings(mean_of(eta + (problem$offset[rows] %||% 0), family))
   deviances <- suppressWarnings(family$dev.resids(problem$y[rows], mu, problem$weights[rows]))
   deviances[is.nan(deviances) | deviances < -1e-8] <- Inf
-  sum(deviances) / sum(problem$weights[rows])
+  sum(deviances)
 }
 
 new_stability <- function(fit, results, method) {

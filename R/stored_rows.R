@@ -26,7 +26,7 @@ is_same_variable <- function(values, stored) {
     return(TRUE)
   }
   if (is.factor(stored) || is.character(stored)) {
-    values <- or_null(factor(values))
+    values <- if (is.atomic(values)) factor(values)
     stored <- factor(stored)
     return(identical(levels(values), levels(stored)) && identical(as.integer(values), as.integer(stored)))
   }
@@ -50,7 +50,7 @@ has_same_columns <- function(whole, rows, frame, columns = names(frame)) {
 whole_frame <- function(formula, data, extras) {
   row <- bquote(seq_len(NROW(.(formula[[2L]]))))
   arguments <- c(list(formula, data, na.action = na.pass, row = row), Filter(Negate(is.null), extras))
-  if (!is.null(data)) or_null(do.call(model.frame, arguments))
+  if (!is.null(data)) value_in(as.call(c(model.frame, arguments)), topenv())
 }
 
 # For each row that `frame` had before any was omitted, its position now, or NA.
@@ -124,7 +124,7 @@ added_variables <- function(variables, frame, data, subset) {
     model.frame(formula, data, na.action = na.pass),
     unreadable_variable(terms(formula), data), "The new variables could not be read: "
   )
-  if (nrow(added) != NROW(or_null(eval(attr(frame, "terms")[[2L]], data, home)) %||% frame)) {
+  if (nrow(added) != NROW(value_in(attr(frame, "terms")[[2L]], data, home) %||% frame)) {
     abort_input(named(names(added)), " must have one value for each row of the data.")
   }
   added[rows, , drop = FALSE]

@@ -148,8 +148,8 @@ with_stored_settings <- function(call, fit, caller) {
   if (!is_found_in(call[[1L]], get(entry), list(caller))) call[[1L]] <- call("::", quote(hglmfss), as.name(entry))
   stored <- c(fit$settings, list(control = fit$control))
   for (name in intersect(names(stored), c(names(call), if (is_made_by_hand) c("constraints", "big_m")))) {
-    value <- or_null(eval(call[[name]], caller))
-    if (name == "constraints") value <- or_null(as_constraints(value))
+    value <- value_in(call[[name]], caller)
+    if (name == "constraints") value <- tryCatch(as_constraints(value), hglmfss_input = function(error) NULL)
     is_same <- if (name == "control") is.list(value) else isTRUE(all.equal(value, stored[[name]], tolerance = 0))
     if (!is_same && (is.language(call[[name]]) || is_made_by_hand)) {
       call[[name]] <- if (is.atomic(stored[[name]])) stored[[name]] else pinned(stored[[name]], name)

@@ -19,6 +19,7 @@ apart. Each also has the class \code{hglmfss_error}, \code{hglmfss_warning} or \
    \code{hglmfss_truncated} \tab warning \tab More models lie within \code{delta} than \code{n_best} allows. \cr
    \code{hglmfss_partial_weights} \tab warning \tab The models of \code{\link[=term_weights]{term_weights()}} may hold half of the weight or less. \cr
    \code{hglmfss_clamped} \tab warning \tab R's link clamps the mean of a row, so \code{glm()} has another likelihood. \cr
+   \code{hglmfss_weights} \tab warning \tab R's likelihood takes the weights as counts of rows. See \code{\link[=hglm_fss]{hglm_fss()}}. \cr
    \code{hglmfss_big_m} \tab warning \tab A numeric \code{big_m} binds. \cr
    \code{hglmfss_unsupported} \tab error \tab The fit or the solver has no such form. \cr
    \code{hglmfss_state} \tab error, warning \tab A stored search is damaged, too new, or cannot be written. \cr

@@ -187,7 +187,7 @@ test_that("a search resumes, lists its runners-up and is resampled", {
   expect_input_error(update(search, data = data), "can change only")
   withr::local_pdf(NULL)
   expect_identical(ncol(plot(search)), 5L)
-  expect_error(as_glm(whole), "Cox model", class = "hglmfss_unsupported")
+  expect_error(as_glm(whole), "not from a generalized", class = "hglmfss_unsupported")
   bounds <- coef_bounds(whole)
   expect_true(all(is.finite(bounds) & bounds[, 1L] <= coef(search) & coef(search) <= bounds[, 2L]))
 })

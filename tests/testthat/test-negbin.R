@@ -84,7 +84,7 @@ test_that("hglm_step() returns a negbin", {
   expect_equal(coef(eval(best$call)), coef(best))
   expect_equal(AIC(nth_model(best, 2)), best_models(best)$ic[[2L]])
   expect_equal(AIC(eval(hglm_search(best)$call)), AIC(best))
-  expect_input_error(hglm_step(null, ~Eth, scale = 2), "estimates theta")
+  expect_input_error(hglm_step(null, ~Eth, scale = 2), "glm.nb\\(\\) does not have")
   fixed <- glm(Days ~ ., family(best), quine)
   expect_equal(AIC(hglm_step(fixed, trace = 0)), AIC(step(fixed, trace = 0)))
 })

@@ -136,7 +136,7 @@ test_that("one message says whether the model is proven, and the search can be t
   expect_silent(exact_step(full))
   search <- hglm_fss(full, n_best = 4)
   expect_equal(best_models(best), best_models(search))
-  expect_equal(term_weights(best), term_weights(search))
+  expect_equal(quietly(term_weights(best)), quietly(term_weights(search)))
   expect_equal(hglm_stability(best, 3, seed = 1), hglm_stability(search, 3, seed = 1))
   expect_identical(class(nth_model(best, 3)), "lm")
   expect_equal(AIC(nth_model(best, 3)), best_models(best)$ic[[3L]])

@@ -63,7 +63,7 @@ test_that("the dispersion is right in any units, and beside a mean that overflow
   data <- data.frame(x = rnorm(3000), z = rnorm(3000))
   data$y <- rgamma(3000, 2, exp(-data$x))
   for (family in list(statmod::tweedie(1.6, 0), quasipoisson())) {
-    fits <- lapply(c(1, 1e-30), function(unit) hglm_fss(I(unit * y) ~ x + z, family, data, ic = "QAIC"))
+    fits <- lapply(c(1, 1e-30), function(unit) quietly(hglm_fss(I(unit * y) ~ x + z, family, data, ic = "QAIC")))
     expect_equal(summary(fits[[2L]])$coefficients[-1L, ], summary(fits[[1L]])$coefficients[-1L, ])
     expect_equal(1e30 * fitted(fits[[2L]]), fitted(fits[[1L]]))
   }
