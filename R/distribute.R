@@ -115,8 +115,7 @@ search_batch <- function(spec, settings, start) {
 }
 
 note_failure <- function(pool, error) {
-  time_limits <- gettext(c("reached elapsed time limit", "reached CPU time limit"), domain = "R")
-  if (conditionMessage(error) %in% time_limits) stop(error)
+  if (is_time_limit(error)) stop(error)
   pool$failures <- pool$failures + 1L
   pool$reason <- conditionMessage(error)
   NULL

@@ -63,6 +63,7 @@ solve_problem <- function(problem, control, started, earlier = NULL) {
   run$settings$node_limit <- (earlier$nodes %||% 0) + control$node_limit
   if (!is.null(earlier)) earlier <- vetted_search(earlier, run)
   found <- if (control$distribute) search_on_workers(run, earlier) else search_in_slices(run, earlier)
+  if (!found$status %in% c("optimal", "infeasible", "perfect_fit", "interrupted")) found <- with_first_model(run, found)
   if (found$status == "interrupted") {
     fit <- if (!is.null(found$best)) checkpointed_fit(run, found)
     signal_interrupt(fit)
@@ -141,60 +142,6 @@ search_slice <- function(run, earlier, seconds) {
   found$trace[, "seconds"] <- found$trace[, "seconds"] + before
   last <- c(found$seconds, found$nodes, c(found$models$value, Inf)[[1L]], found$bound)
   found$trace <- rbind(earlier$trace, found$trace, last, deparse.level = 0L)
-  found
-}
-
-# The columns that `columns` and the constraints call for, with whatever must go with those.
-needed_columns <- function(spec, columns) {
-  required <- function(rows) rows$column[rows$limit[rows$row] < 0]
-  signs <- spec$sign_groups
-  needed <- c(
-    columns, required(spec$indicator_rows), required(spec$coefficient_rows),
-    signs$column[signs$limit[signs$row] > 0], spec$ties$first, spec$ties$second
-  )
-  pairs <- spec$together
-  rows <- spec$indicator_rows
-  repeat {
-    is_needed <- tabulate(as.integer(needed), ncol(spec$x)) > 0L
-    is_asking <- tabulate(as.integer(rows$row[rows$factor > 0 & is_needed[rows$column]]), length(rows$limit)) > 0L
-    more <- setdiff(c(
-      pairs$first[pairs$second %in% needed], pairs$second[pairs$first %in% needed],
-      rows$column[rows$factor < 0 & is_asking[rows$row]]
-    ), needed)
-    if (length(more) == 0L) {
-      return(needed)
-    }
-    needed <- c(needed, more)
-  }
-}
-
-# Those of the `rows` that can be broken without the `excluded` ones of `count` columns.
-rows_without <- function(rows, excluded, count) {
-  if (length(rows$limit) == 0L) {
-    return(rows)
-  }
-  is_live <- rows$factor > 0 & tabulate(excluded, count)[rows$column] == 0L
-  is_kept <- rows$limit < 0 | tabulate(rows$row[is_live], length(rows$limit)) > 0L
-  entries <- which(is_kept[rows$row])
-  sparse_rows(cumsum(is_kept)[rows$row[entries]], rows$column[entries], rows$factor[entries], rows$limit[is_kept])
-}
-
-# The best model known, or the smallest, fitted without the columns that it does not need.
-stopped_before_search <- function(run, earlier, status) {
-  spec <- run$spec
-  known <- c(which(run$problem$assign == 0L), which(rowSums(earlier$models$selected %||% matrix(FALSE)) > 0))
-  spec$excluded <- setdiff(seq_len(ncol(spec$x)), needed_columns(spec, known))
-  spec$indicator_rows <- rows_without(spec$indicator_rows, spec$excluded, ncol(spec$x))
-  found <- if (length(earlier$models$value) > 0L) {
-    refit_models(spec, take_each(earlier$models, 1L))
-  } else {
-    read_search(checked(native_search(spec, list(node_limit = 0, describes = TRUE), NULL)), spec)
-  }
-  found$design$aliased[] <- FALSE
-  found[c("status", "bound", "nodes")] <- list(status, earlier$bound %||% -Inf, earlier$nodes %||% 0)
-  if (length(earlier$models$value) > 0L) found$models <- earlier$models
-  found["open"] <- list(earlier$open)
-  found$trace <- found$trace[0L, , drop = FALSE]
   found
 }
 

@@ -195,6 +195,18 @@ test_that("a first model that lacks margins is a candidate, and so is all that s
   }
 })
 
+test_that("a search that stops at once is no worse than its first model, and resumes from there", {
+  full <- lm(y ~ .^2, hard_data(8L))
+  good <- lm(formula(exact_step(full)), full$model)
+  for (control in list(hglm_control(time_limit = 0), hglm_control(node_limit = 0))) {
+    stopped <- quietly(exact_step(good, formula(full), n_best = 3, control = control))
+    expect_equal(AIC(stopped), AIC(good))
+    expect_equal(best_models(hglm_resume(stopped)), best_models(exact_step(good, formula(full), n_best = 3)))
+  }
+  limited <- quietly(exact_step(good, formula(full), constraints = k_max(1), control = hglm_control(time_limit = 0)))
+  expect_lte(limited$rank, 2L)
+})
+
 test_that("the table, `keep` and the print have the criterion that was minimised", {
   births <- glm(low ~ age + lwt + factor(race) + smoke + ht + ftv, binomial, MASS::birthwt)
   claims <- glm(Claims ~ (District + Group + Age)^2 + offset(log(Holders)), quasipoisson, MASS::Insurance)
