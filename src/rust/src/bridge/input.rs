@@ -73,7 +73,7 @@ impl Fields {
         self.get(name).and_then(|value| value.as_str()).unwrap_or_default()
     }
 
-    /// A matrix, or the list that `R/sparse.R` has for one.
+    /// A matrix, or the list that `R/problem-sparse.R` has for one.
     pub fn matrix(&self, name: &str) -> ModelMatrix<'_> {
         let x = self.get(name).unwrap_or_else(|| panic!("`{name}` is absent"));
         if !x.is_list() {

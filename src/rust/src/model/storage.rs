@@ -11,7 +11,7 @@ const LEAST_ROWS: usize = 256;
 /// A design of up to this many values keeps a dense copy, for the models with few sparse columns.
 const COPIED_VALUES: usize = 1 << 22;
 
-/// In one of more than this many, memory counts for more than time. `R/memory.R` knows of this.
+/// In one of more than this many, memory counts for more than time. `R/search-memory.R` knows it.
 const VAST_VALUES: usize = 1 << 26;
 
 /// There, and in a design that has cells, a column is sparse up to this share of entries.

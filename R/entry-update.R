@@ -7,9 +7,6 @@ update.hglm_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: 
   fit <- check_fit(object, "object")
   caller <- parent.frame()
   changes <- check_changes(match.call(expand.dots = FALSE)$..., fit)
-  if ("constraints" %in% names(changes) && !is.null(fit$settings[["scope"]])) {
-    changes["constraints"] <- scope_arguments(problem_of(fit), changes$constraints)["constraints"]
-  }
   is_evaluated <- check_flag(evaluate, "evaluate")
   if (!is_evaluated && !missing(formula.) && is_step_move(fit, formula.)) {
     return(update(as_glm(fit), formula., evaluate = FALSE))
@@ -44,14 +41,18 @@ update.hglm_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: 
 
 setting_names <- function() setdiff(names(formals(check_settings)), "family")
 
-# The changes, under the full names of the arguments.
+# The changes, under the full names of the arguments. New constraints are beside those of any scope.
 check_changes <- function(changes, fit) {
   if (sum(nzchar(names(changes))) < length(changes)) abort_input("Name each argument to change.")
   own <- if (inherits(fit, "hglm_fss")) names(formals(hglm_fss)) else c(names(formals(hglm)), "tangent_points")
   known <- setdiff(c(own, setting_names(), source_arguments, "x", "y"), c("formula", "...", "cluster", "id"))
   full <- known[pmatch(names(changes), known)]
   if (anyNA(full)) abort_input("Unknown or repeated argument: ", named(names(changes)[is.na(full)]), ".")
-  setNames(as.list(changes), full)
+  changes <- setNames(as.list(changes), full)
+  if ("constraints" %in% full && !is.null(fit$settings[["scope"]])) {
+    changes["constraints"] <- scope_arguments(problem_of(fit), changes$constraints)["constraints"]
+  }
+  changes
 }
 
 with_changes <- function(call, changes) as.call(c(as.list(call)[!names(call) %in% names(changes)], changes))
