@@ -54,9 +54,12 @@ pub fn named(name: &str, parameter: Option<f64>) -> Option<Arc<dyn Family>> {
     })
 }
 
-/// Cox's model for these data. `ties` is "efron" or "breslow".
+/// Cox's model for these data. `ties` is "efron", "breslow" or "exact".
 pub fn for_times(times: &Times, ties: &str, events: &[f64], weights: &[f64]) -> Arc<dyn Family> {
-    Arc::new(cox::Cox::new(times, events, weights, ties == "efron"))
+    match ties {
+        "exact" => Arc::new(cox::Exact::new(times, events, weights)),
+        _ => Arc::new(cox::Cox::new(times, events, weights, ties == "efron")),
+    }
 }
 
 /// A distribution with a link. Each method sees the data as [`Family::prepare`] has left them,

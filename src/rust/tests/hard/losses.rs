@@ -67,7 +67,9 @@ pub fn row(family: Family, y: f64, eta: f64, barrier: f64) -> [f64; 3] {
             plus(term(1.0, 2.0 - power), term(-y, 1.0 - power))
         }
         (Family::EstimatedTheta, _) => unreachable!("each fit has a theta of its own"),
-        (Family::Efron | Family::Breslow, _) => unreachable!("it is no sum over the rows"),
+        (Family::Efron | Family::Breslow | Family::Exact, _) => {
+            unreachable!("it is no sum over the rows")
+        }
         (Family::NegativeBinomial(theta), _) => {
             let (up, down) = (softplus(eta - theta.ln()), mirrored(softplus(theta.ln() - eta)));
             let best = saturated + y + theta * theta.ln() - (y + theta) * (y + theta).ln();

@@ -23,10 +23,11 @@ pub enum Family {
     EstimatedTheta,
     Efron,
     Breslow,
+    Exact,
 }
 
 /// These have times, and no intercept.
-pub const COX: [Family; 2] = [Family::Efron, Family::Breslow];
+pub const COX: [Family; 3] = [Family::Efron, Family::Breslow, Family::Exact];
 
 /// Every family with no theta to estimate. The Gaussian is first.
 pub const KNOWN_SHAPE: [Family; 14] = [
@@ -48,7 +49,7 @@ pub const KNOWN_SHAPE: [Family; 14] = [
 
 impl Family {
     pub fn ties(self) -> Option<&'static str> {
-        COX.iter().position(|&own| own == self).map(|index| ["efron", "breslow"][index])
+        COX.iter().position(|&own| own == self).map(|index| ["efron", "breslow", "exact"][index])
     }
 
     pub fn solver(self) -> Arc<dyn hglmfss::family::Family> {
@@ -67,7 +68,7 @@ impl Family {
             Self::InverseGaussian => ("inverse_gaussian", None),
             Self::Tweedie(power) => ("tweedie", Some(power)),
             Self::EstimatedTheta => ("negative_binomial", None),
-            Self::Efron | Self::Breslow => panic!("it needs an instance's times"),
+            Self::Efron | Self::Breslow | Self::Exact => panic!("it needs an instance's times"),
         };
         hglmfss::family::named(name, parameter).unwrap()
     }
@@ -90,7 +91,7 @@ impl Family {
             |random: &mut Random| -0.5 * ((1.0 - random.uniform()) * (1.0 - random.uniform())).ln();
         match self {
             Self::Gaussian => eta + normal(random),
-            Self::Efron | Self::Breslow => noise(random) / eta.exp(),
+            Self::Efron | Self::Breslow | Self::Exact => noise(random) / eta.exp(),
             Self::Poisson | Self::NegativeBinomial(_) => poisson(eta.min(14.0).exp(), random),
             Self::PoissonIdentity | Self::PoissonSqrt => poisson((2.0 + eta).max(0.0), random),
             Self::Tweedie(_) => poisson(eta.min(4.0).exp(), random) * noise(random),
@@ -239,7 +240,7 @@ impl Instance {
             .map(|_| strength * normal(&mut random) * f64::from(random.uniform() < 0.6))
             .collect();
         let has_extras = random.uniform() < 0.3;
-        let weights: Vec<f64> = (0..rows)
+        let mut weights: Vec<f64> = (0..rows)
             .map(|_| if has_extras { 1.0 + random.below(3) as f64 } else { 1.0 })
             .collect();
         let offset: Vec<f64> =
@@ -254,7 +255,11 @@ impl Instance {
             family.draw(eta, &mut random)
         };
         let mut y: Vec<f64> = (0..rows).map(response).collect();
-        let times = family.ties().map(|_| Times::of(&mut y, &mut random));
+        let mut times = family.ties().map(|_| Times::of(&mut y, &mut random));
+        if let Some(times) = times.as_mut().filter(|_| family == Family::Exact) {
+            times.entry.fill(-1.0);
+            weights.fill(1.0);
+        }
         Self { x: columns.concat(), y, weights, offset, family, columns: columns.len(), times }
     }
 

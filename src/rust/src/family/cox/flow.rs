@@ -4,15 +4,15 @@
 //! *contrast*: the mean move of the rows on its left, less that of those on its right.
 
 use super::{Classes, Splits};
-use crate::family::{Masses, Order, Predictors};
-use crate::kernels::{vectorised, Wide, PADDING};
+use crate::family::{Masses, Order, Predictors, RowState};
+use crate::kernels::{ln_1p, sum, vectorised, Wide, PADDING};
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
 use std::array::from_fn;
 use std::sync::Arc;
 
 /// The columns that go through the splits together.
-const LANES: usize = 8;
+pub(super) const LANES: usize = 8;
 
 /// Every vector is over the splits, and is padded.
 #[derive(Clone, Debug)]
@@ -30,6 +30,40 @@ impl Flow {
     pub(super) fn new(splits: Arc<Splits>) -> Self {
         let all = |value: f64| vec![value; splits.count().next_multiple_of(PADDING)];
         Self { shares: [all(1.0), all(1.0)], mass: all(0.0), gaps: all(0.0), splits }
+    }
+
+    /// Turns the risks in `shares` into shares. Returns half the loss, and each split's residual.
+    pub(super) fn share_out(&mut self) -> (f64, Vec<f64>) {
+        let [lefts, rights] = &mut self.shares;
+        let (mut losses, mut residuals) = (vec![0.0; lefts.len()], vec![0.0; lefts.len()]);
+        let [went_left, went_right] = &self.splits.observed;
+        vectorised(
+            #[inline(always)]
+            || {
+                let outputs = losses.iter_mut().zip(&mut residuals);
+                let inputs = lefts.iter_mut().zip(rights).zip(went_left.iter().zip(went_right));
+                for ((loss, residual), ((left, right), (went_left, went_right))) in
+                    outputs.zip(inputs)
+                {
+                    let scale = 1.0 / (*left + *right);
+                    *loss = went_left * ln_1p(*right / *left) + went_right * ln_1p(*left / *right);
+                    (*left, *right) = (*left * scale, *right * scale);
+                    *residual = went_left * *right - went_right * *left;
+                }
+            },
+        );
+        (sum(&losses), residuals)
+    }
+
+    /// Gives `state` the events that are expected on either side of each split, and its weight.
+    pub(super) fn fill_rooms(&self, state: &mut RowState) {
+        let times = |target: &mut Vec<f64>, first: &[f64], second: &[f64]| {
+            target.clear();
+            target.extend(first.iter().zip(second).map(|(a, b)| a * b));
+        };
+        times(&mut state.below, &self.mass, &self.shares[0]);
+        times(&mut state.above, &self.mass, &self.shares[1]);
+        times(&mut state.weight, &state.below, &self.shares[1]);
     }
 
     /// Hands `visit` the means of the rows' values on either side of each split. `means` has those
@@ -191,7 +225,7 @@ impl Masses for Flow {
 }
 
 /// A matrix of so many `rows`, of which `fill` makes some columns at a time from as many `columns`.
-fn by_lanes(
+pub(super) fn by_lanes(
     rows: usize,
     columns: &[&[f64]],
     monitor: &Monitor,

@@ -2,26 +2,58 @@
 //!
 //! Each risk set is a tree of two-way [`Splits`], and its event goes down that tree by the shares
 //! of risk on either side. So the loss is a logit's, with a split in place of a row. It differs from
-//! minus twice the log likelihood by a constant.
+//! minus twice the log likelihood by a constant. The exact method for ties is [`Exact`].
 
 mod checked;
 mod classes;
+mod exact;
 mod flow;
 mod risk_sets;
 mod splits;
 #[cfg(test)]
 mod tests;
 
+pub use exact::Exact;
 pub use risk_sets::Times;
 
 use self::{classes::Classes, flow::Flow, risk_sets::RiskSets, splits::Splits};
 use super::{Check, Family, Likelihood, RowState};
-use crate::kernels::{exp_parts, ln_1p, sum, vectorised};
+use crate::kernels::{exp_parts, vectorised};
 use crate::tolerance::ORDINARY;
 use std::sync::Arc;
 
 /// The smaller side of a split is given at least the exponential of minus this of the larger's risk.
 const WIDEST_GAP: f64 = 500.0;
+
+/// The largest predictor, if all are near enough to it to share its scale.
+fn common_top(eta: &[f64]) -> Option<f64> {
+    let widen = |(least, most): (f64, f64), &x: &f64| (least.min(x), most.max(x));
+    let (least, most) = eta.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+    (most - least <= ORDINARY).then_some(most)
+}
+
+/// The rows' risks on the scale of `top`, with room for the splits' after them.
+fn row_risks(splits: &Splits, top: f64, prior: &[f64], eta: &[f64]) -> Vec<f64> {
+    let mut risks = vec![0.0; splits.nodes()];
+    vectorised(
+        #[inline(always)]
+        || {
+            for ((risk, eta), prior) in risks.iter_mut().zip(eta).zip(prior) {
+                *risk = prior * exp_parts(eta - top).0;
+            }
+        },
+    );
+    risks
+}
+
+/// The passes over the splits can turn a predictor that is no number into a `half` loss that is one.
+fn loss_at(eta: &[f64], half: f64) -> f64 {
+    if eta.iter().sum::<f64>().is_finite() {
+        2.0 * half
+    } else {
+        f64::NAN
+    }
+}
 
 #[derive(Debug)]
 pub struct Cox {
@@ -41,15 +73,7 @@ impl Cox {
     /// Puts the risk on either side of each split in `sides`, for predictors near `top`.
     fn risks_near(&self, top: f64, prior: &[f64], eta: &[f64], sides: &mut [Vec<f64>; 2]) {
         let (splits, rows) = (&*self.splits, eta.len());
-        let mut risks = vec![0.0; splits.nodes()];
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((risk, eta), prior) in risks.iter_mut().zip(eta).zip(prior) {
-                    *risk = prior * exp_parts(eta - top).0;
-                }
-            },
-        );
+        let mut risks = row_risks(splits, top, prior, eta);
         for (at, (&[left, right], factor)) in
             splits.children.iter().zip(&splits.factors).enumerate()
         {
@@ -74,62 +98,26 @@ impl Cox {
         }
         hidden
     }
-
-    /// Turns the risks of `sides` into shares. Returns half the loss, and each split's residual.
-    fn share_out(&self, sides: &mut [Vec<f64>; 2]) -> (f64, Vec<f64>) {
-        let [lefts, rights] = sides;
-        let (mut losses, mut residuals) = (vec![0.0; lefts.len()], vec![0.0; lefts.len()]);
-        let [went_left, went_right] = &self.splits.observed;
-        vectorised(
-            #[inline(always)]
-            || {
-                let outputs = losses.iter_mut().zip(&mut residuals);
-                let inputs = lefts.iter_mut().zip(rights).zip(went_left.iter().zip(went_right));
-                for ((loss, residual), ((left, right), (went_left, went_right))) in
-                    outputs.zip(inputs)
-                {
-                    let scale = 1.0 / (*left + *right);
-                    *loss = went_left * ln_1p(*right / *left) + went_right * ln_1p(*left / *right);
-                    (*left, *right) = (*left * scale, *right * scale);
-                    *residual = went_left * *right - went_right * *left;
-                }
-            },
-        );
-        (sum(&losses), residuals)
-    }
 }
 
 impl Family for Cox {
     fn evaluate(&self, likelihood: &Likelihood, eta: &[f64], state: &mut RowState) -> f64 {
         let (splits, rows) = (&*self.splits, likelihood.rows);
         let (eta, mut flow) = (&eta[..rows], Flow::new(self.splits.clone()));
-        let widen = |(least, most): (f64, f64), &x: &f64| (least.min(x), most.max(x));
-        let (least, most) = eta.iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
         let mut half = 0.0;
-        match most - least <= ORDINARY {
-            true => self.risks_near(most, &likelihood.prior, eta, &mut flow.shares),
-            false => half += self.risks_apart(&likelihood.prior, eta, &mut flow),
+        match common_top(eta) {
+            Some(top) => self.risks_near(top, &likelihood.prior, eta, &mut flow.shares),
+            None => half += self.risks_apart(&likelihood.prior, eta, &mut flow),
         }
-        let (own, residuals) = self.share_out(&mut flow.shares);
+        let (own, residuals) = flow.share_out();
         let arrived = flow.pushed_down(|at| [splits.sources[at], 0.0], |at| [0.0, residuals[at]]);
         state.residual.clear();
         state.residual.extend(arrived[..rows].iter().map(|own| own[1]));
         state.residual.resize(likelihood.y.len(), 0.0);
         flow.mass.iter_mut().zip(&arrived[rows..]).for_each(|(mass, own)| *mass = own[0]);
-        let times = |target: &mut Vec<f64>, first: &[f64], second: &[f64]| {
-            target.clear();
-            target.extend(first.iter().zip(second).map(|(a, b)| a * b));
-        };
-        times(&mut state.below, &flow.mass, &flow.shares[0]);
-        times(&mut state.above, &flow.mass, &flow.shares[1]);
-        times(&mut state.weight, &state.below, &flow.shares[1]);
+        flow.fill_rooms(state);
         state.predictors = Some(Arc::new(flow));
-        // The passes above can turn a predictor that is no number into a loss that is one.
-        if eta.iter().sum::<f64>().is_finite() {
-            2.0 * (half + own)
-        } else {
-            f64::NAN
-        }
+        loss_at(eta, half + own)
     }
 
     fn is_by_row(&self) -> bool {

@@ -6,11 +6,11 @@ use crate::kernels::{axpy, dot};
 use crate::linalg::Matrix;
 use crate::monitor::Monitor;
 use crate::random::Random;
-use crate::relax::testing::{Instance, COX};
+use crate::relax::testing::{Family, Instance, COX};
 
 /// Calls `test` with likelihoods, and predictors that are spread by about each of `spreads`.
 fn on_each(spreads: &[f64], test: impl Fn(&Instance, &Likelihood, Vec<f64>, &mut Random)) {
-    for seed in 0..120 {
+    for seed in 0..180 {
         println!("seed {seed}");
         let instance = Instance::new(seed, COX[seed as usize % COX.len()], 3, false);
         let spec = instance.spec(|_| 0.0);
@@ -21,6 +21,25 @@ fn on_each(spreads: &[f64], test: impl Fn(&Instance, &Likelihood, Vec<f64>, &mut
             test(&instance, &likelihood, eta, &mut random);
         }
     }
+}
+
+/// Minus twice the log of the chance that a draw from `all` is of the `events`.
+fn loss_of_draw(events: &[usize], all: &[usize], eta: &[f64]) -> f64 {
+    let sorted = |rows: &[usize]| {
+        let mut own: Vec<f64> = rows.iter().map(|&row| eta[row]).collect();
+        own.sort_by(|a, b| b.total_cmp(a));
+        own
+    };
+    // The sums over the draws of each size, over the largest term of each.
+    let (all, mut sums) = (sorted(all), vec![0.0; events.len() + 1]);
+    sums[0] = 1.0;
+    for (j, own) in all.iter().enumerate() {
+        for k in (0..events.len().min(j + 1)).rev() {
+            sums[k + 1] += sums[k] * (own - all[k]).exp();
+        }
+    }
+    let behind: f64 = all.iter().zip(sorted(events)).map(|(top, own)| top - own).sum();
+    2.0 * (behind + sums[events.len()].ln())
 }
 
 /// Minus twice the log of the chance that each event had, among those at risk of it.
@@ -39,6 +58,11 @@ fn by_definition(instance: &Instance, eta: &[f64]) -> f64 {
                 && times.entry[j] < times.exit[i]
                 && times.exit[i] <= times.exit[j]
         };
+        if instance.family == Family::Exact {
+            let all: Vec<usize> = rows.clone().filter(is_at_risk).collect();
+            let events: Vec<usize> = rows.clone().filter(|&j| is_tied(i, j)).collect();
+            return loss_of_draw(&events, &all, eta) / tied as f64;
+        }
         let top = rows.clone().filter(is_at_risk).map(|j| eta[j]).fold(f64::MIN, f64::max);
         let turn = |turn: usize| {
             let left = 1.0 - turn as f64 / turns as f64;
@@ -121,4 +145,45 @@ fn there_are_few_splits_for_each_row() {
     };
     assert_eq!(count(&[]), rows - 1);
     assert!(count(&late) < 8 * rows, "{}", count(&late));
+}
+
+/// There are about 1e360 draws, which no double can count.
+#[test]
+fn a_vast_matched_set_does_not_overflow() {
+    use crate::family::{for_times, Times};
+    let (rows, cases) = (1200, 600);
+    let y: Vec<f64> = (0..rows).map(|row| f64::from(row < cases)).collect();
+    let (ones, stratum) = (vec![1.0; rows], vec![0; rows]);
+    let family =
+        for_times(&Times { entry: &[], exit: &ones, stratum: &stratum }, "exact", &y, &ones);
+    let (likelihood, mut state) = (Likelihood::new(&family, &y, &ones, &ones), RowState::default());
+    // A case that is far ahead is sure to be drawn, and leaves a draw of one fewer.
+    for sure in [0, 1] {
+        let mut eta = vec![7.0; rows];
+        eta[..sure].fill(1e200);
+        let (left, drawn) = ((rows - sure) as f64, cases - sure);
+        let log_count: f64 = (0..drawn).map(|k| ((left - k as f64) / (k + 1) as f64).ln()).sum();
+        assert_near(likelihood.evaluate(&eta, &mut state), 2.0 * log_count, 1e-12);
+        assert_near(family.checked_joint_loss(&eta, &ones), log_count, 1e-12);
+        (sure..rows)
+            .for_each(|i| assert_near(state.residual[i], y[i] - drawn as f64 / left, 1e-11));
+        assert_eq!(state.predictors.as_ref().unwrap().count(), cases * (rows - cases));
+    }
+}
+
+#[test]
+fn the_moves_agree_in_both_precisions_and_with_their_transpose() {
+    use crate::{kernels::Wide, linalg::Scalar};
+    on_each(&[3.0, 400.0], |_, likelihood, eta, random| {
+        let mut state = RowState::default();
+        likelihood.evaluate(&eta, &mut state);
+        let map = state.predictors.as_ref().unwrap();
+        let by_row: Vec<f64> = (0..likelihood.rows).map(|_| random.uniform()).collect();
+        let moves = map.moves(&by_row);
+        let wide = map.wide_moves(&by_row.iter().map(|&x| Wide::of(x)).collect::<Vec<_>>());
+        wide.iter().zip(&moves).for_each(|(wide, &own)| assert_near(wide.0, own, 1e-13));
+        let changes: Vec<f64> = moves.iter().map(|_| random.uniform()).collect();
+        let back: f64 = map.to_rows(&changes).iter().zip(&by_row).map(|(a, b)| a * b).sum();
+        assert_near(back, dot(&changes, &moves), 1e-11);
+    });
 }
