@@ -1,7 +1,7 @@
 #' Constraints on a model
 #'
-#' Combine constraints with `c()` or `list()`, and with those of [collinearity]. Every constraint
-#' works with every family, criterion and solver. If no model satisfies them all, the error has
+#' Combine constraints with `c()` or `list()`, and with those of [collinearity]. Those on the
+#' coefficients need a GLM, and all work with every criterion and solver. If no model satisfies them all, the error has
 #' class `hglmfss_infeasible`.
 #'
 #' * `k_max()` and `group_sparsity()` allow at most `k` columns of the model matrix, in all or

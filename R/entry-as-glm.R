@@ -39,6 +39,7 @@ as_glm <- function(fit) {
   }
   tried <- first_reaching(fit, by_glm, retries.glm(NULL, fit))
   if (!tried$agrees) {
+    if (length(clamped_rows(fit)) > 0L) abort_no_glm(c("R's link clamps the mean of row ", listed(clamped_rows(fit))))
     abort_no_glm(c(
       "glm() does not reach the same fit. It may code the terms otherwise, fail on the edge of ",
       "the link's range, or take a column with a large mean for a constant"

@@ -32,7 +32,7 @@ best_models <- function(fit) {
   models <- kept_models(fit)
   data.frame(
     ic = models$value, delta = models$value - models$value[[1L]], weight = model_weights(models),
-    size = models$size - sum(fit$assign == 0L),
+    size = (models$size - sum(fit$assign == 0L)) * as.integer(per_column(fit$family)),
     terms = vapply(seq_along(models$value), function(rank) model_label(fit, models$selected[, rank]), "")
   )
 }

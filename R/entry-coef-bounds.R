@@ -31,6 +31,9 @@
 #' rownames(bounds)[bounds[, "lower"] > 0 | bounds[, "upper"] < 0]
 coef_bounds <- function(fit, delta = 0, control = hglm_control()) {
   fit <- check_search(fit)
+  if (fit$family$family %in% c("survival", "multinomial")) {
+    abort("unsupported", "coef_bounds() has no ranges for a ", fit$family$family, " model. Use best_models().")
+  }
   settings <- level_settings(fit, as_control(control), check_number(delta, "delta", 0, 1e6))
   spec <- solver_spec(problem_of(fit))
   ranges <- checked(native_ranges(spec, settings))

@@ -64,7 +64,7 @@ describe_separation <- function(found, names, rows) {
   if (!is.list(found)) {
     return(list(status = if (is.null(found)) "overlap" else "unknown"))
   }
-  # A partial likelihood has no side to which a row goes.
+  # Only a GLM has a side to which a row goes.
   is_monotone <- all(found$sides == 0)
   list(
     status = if (is_monotone) "monotone" else if (length(found$rows) == rows) "complete" else "quasi-complete",

@@ -142,10 +142,9 @@ select_on_sample <- function(sample, problem, others, control) {
   found <- search_slice(run, NULL, started + control$time_limit - now())
   if (found$status == "interrupted") signal_interrupt()
   check_has_model(found, sample)
-  estimate <- list(beta = setNames(found$models$coefficients[, 1L], colnames(problem$x)), eta = found$best$eta)
-  estimate <- with_limits(estimate, found$best$separation, seq_along(sample$y), spec$x)
+  estimate <- limit_of(sample, found, found$models$coefficients[, 1L], spec$x)
   held_out <- distribution_of(problem$family)$held_out_deviance
-  deviance <- if (length(others) > 0L) held_out(problem, others, estimate, found) / sum(problem$weights[others])
+  deviance <- if (length(others) > 0L) held_out(problem, others, estimate, found, spec) / sum(problem$weights[others])
   list(
     status = found$status, separated = is.list(found$best$separation), coefficients = estimate$reported,
     selected = found$models$selected[, 1L], oob_deviance = deviance
@@ -153,7 +152,7 @@ select_on_sample <- function(sample, problem, others, control) {
 }
 
 # A mean outside the family's range has no likelihood, and so an infinite deviance.
-glm_deviance_on <- function(problem, rows, estimate, found) {
+glm_deviance_on <- function(problem, rows, estimate, found, ...) {
   eta <- predictor_at(matrix_rows(problem$x, rows), estimate$beta, estimate$separation)
   family <- family_at(problem$family, found$models$theta[1L])
   mu <- suppressWarnings(mean_of(eta + (problem$offset[rows] %||% 0), family))

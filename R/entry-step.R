@@ -1,7 +1,7 @@
 #' An exact replacement for step()
 #'
 #' Change `step(` or `stepAIC(` to `hglm_step(`. It searches every model in the scope, proves which
-#' is best, and returns that one as an ordinary `lm`, `aov`, `glm`, `negbin`, `coxph` or `clogit`.
+#' is best, and returns that one as an ordinary model of the class that it was given.
 #'
 #' As in [step()], a factor enters whole, and the response, intercept, offsets, weights and contrasts
 #' are the model's. An interaction needs those of its margins that are in the scope, but for any that it
@@ -34,26 +34,45 @@
 #'
 #' The data need to be in reach only if the model keeps no frame, or the scope has variables that it lacks.
 #'
-#' @section Cox and conditional logistic models:
-#' The value is that of [extractAIC()], and the model with no terms is a candidate. The `n` of `"BIC"`
-#' and of the other criteria is the number of events.
+#' @section Model classes:
+#' The criterion is the class's own [AIC()]. Below, `p` is the rank of the columns besides the intercept, and `K`
+#' the number of categories. `n` is that of `"BIC"` and the other criteria.
 #'
-#' The data can be right-censored or in intervals, with Efron's or Breslow's ties. The exact method,
-#' which is the default of `clogit()`, can be used for right-censored times if no two events share a time
-#' and a stratum. Nearly tied times are merged unless the model has `timefix = FALSE`. Every model has the
-#' `strata()`, offsets, weights, `cluster` and `id` of `object`. The last two change only the standard
-#' errors. A `coxph` keeps its frame only with `model = TRUE`.
+#' | Fitted by | Parameters | `n` | What can be searched |
+#' |---|---|---|---|
+#' | [lm()], [aov()] | `p + 2` | rows | |
+#' | [glm()] | `p + 1`, and any dispersion | rows | The families of [hglm_fss()] |
+#' | [MASS::glm.nb()] | `p + 2` | rows | The log link |
+#' | [survival::coxph()], `clogit()` | `p` | events | Efron's, Breslow's and the exact method |
+#' | [MASS::polr()] | `p + K - 1` | sum of the weights | Logit, probit, cloglog and loglog |
+#' | `ordinal::clm()` | `p`, and the thresholds | sum of the weights | The same, with `threshold` and `nominal` |
+#' | `nnet::multinom()` | `(p + 1) (K - 1)` | sum of the weights or counts | A term enters for all classes at once. |
+#' | [survival::survreg()], `AER::tobit()` | `p + 1`, and the scale unless fixed | rows | Any censoring, any `dist` but t |
 #'
-#' If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
-#' with the conditions of [check_separation()]. `coxph()` then stops at a large coefficient. If it gives
-#' `NA` in its place, its AIC lacks that parameter, and a warning says so. If it fails, the error's element
-#' `fit` has the search.
+#' Only the first three take constraints on the coefficients. All take those on the selection. Every model has
+#' the `strata()`, `nominal` effects, `cluster` and `id` of `object`.
 #'
-#' These are errors of class `hglmfss_unsupported`: `frailty()`, `pspline()`, `ridge()`, `tt()`,
-#' multi-state responses, exact ties among several events, and constraints on the coefficients.
+#' If the fitter's defaults stop short of the proven value, as those of `multinom()` and `polr()` often do, the
+#' result's call has a tighter tolerance. Failing that it has starting values, which `update()` must drop if
+#' it changes the terms.
 #'
-#' @param object A model from [lm()], [aov()], [glm()], [MASS::glm.nb()], [survival::coxph()] or
-#'   [survival::clogit()]. Other classes are refused, with the reason.
+#' A model with no finite estimate is judged by its limit, with the conditions of [check_separation()]. That
+#' happens to a level with no events, or with only the lowest category, and to a category that is empty but
+#' counted. The fitter then stops at a large coefficient. If it gives `NA` in its place, its AIC lacks that
+#' parameter, and a warning says so. If it fails, the error's element `fit` has the search. If exact times can be
+#' fitted perfectly, the scale goes to 0 and there is no lowest AIC, which is an error.
+#'
+#' These are errors of class `hglmfss_unsupported`, as their loss is not convex or has a penalty:
+#' * `frailty()`, `pspline()`, `ridge()`, `tt()`, multi-state responses, and exact ties with times in intervals
+#' * The cauchit and flexible links, `scale` effects, and `threshold = "symmetric2"`
+#' * `decay` and `censored` in `multinom()`, and `strata()` or the t distribution in `survreg()`
+#'
+#' The fitters of rms cannot fit the model with no terms, so their classes are refused. Fit the same formula
+#' with `glm()`, `polr()` or `coxph()`, in which `rms::rcs()` works too.
+#'
+#' A Cox model's nearly tied times are merged unless it has `timefix = FALSE`.
+#'
+#' @param object A model of one of the classes below. Others are refused, with the reason.
 #'   For `hglm_search()`, a result of `hglm_step()`.
 #' @param scope A formula with the largest model, or a list of the formulas `lower`, whose terms
 #'   must stay, and `upper`. In each, `.` stands for the model's terms. A string or a fitted model
@@ -70,7 +89,7 @@
 #'   [hglm_resume()] and [nth_model()] do too, and return the same class.
 #'
 #'   `hglm_search()` returns the search as a fit of [hglm_fss()], for its [plots][plot.hglm_fit],
-#'   its `search` element and `update()`. For a Cox model it is an [hglm_cox_search].
+#'   its `search` element and `update()`. For a model that is no GLM, see [hglm_cox_search].
 #'
 #'   A best model with tied coefficients, or with one held at a bound, is no `lm` or `glm`. That is
 #'   an error of class `hglmfss_unsupported`, whose element `fit` has the search.
@@ -84,10 +103,13 @@
 #' null <- glm(case ~ 1, binomial(), infert)
 #' hglm_step(null, ~ (age + parity + induced + spontaneous)^2, k = log(nrow(infert)))
 #' hglm_step(update(null, . ~ age), list(lower = ~age, upper = ~ . + parity * spontaneous))
+#'
+#' hglm_step(MASS::polr(Sat ~ Infl * Type * Cont, MASS::housing, Freq))
 #' @examplesIf requireNamespace("survival", quietly = TRUE)
 #'
 #' library(survival)
 #' hglm_step(coxph(Surv(time, status) ~ . - trt + strata(trt), veteran), ic = "BIC")
+#' hglm_step(survreg(Surv(time, status) ~ (trt + celltype + karno + prior)^2, veteran, dist = "lognormal"))
 #' hglm_step(clogit(case ~ spontaneous * induced + strata(stratum), infert))
 hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, n_best = 1, delta = Inf,
                       control = hglm_control()) {

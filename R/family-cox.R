@@ -21,17 +21,14 @@ read_times <- function(frame, weights, family) {
     stratum = as.integer(.subset2(frame, "(strata)") %||% rep(1L, nrow(frame)))
   )
   y <- as.double(response[, last])
-  if (family$link == "exact" && anyDuplicated(tie_groups(y, times))) {
-    abort(
-      "unsupported", "The exact method for ties cannot be searched where several events share a time or a ",
-      "matched set, as they do in ", named(names(frame)[[1L]]), ". Fit the model with `method = \"efron\"`."
-    )
-  }
   list(y = y, weights = weights, trials = weights, times = times)
 }
 
 # For each event, a number that it shares with those at its time in its stratum.
 tie_groups <- function(y, times) crossed(times$stratum[y > 0], times$exit[y > 0])
+
+# Without ties the exact method is Breslow's, which is quicker.
+has_exact_ties <- function(y, times, family) family$link == "exact" && anyDuplicated(tie_groups(y, times)) > 0L
 
 # The solver's loss is that of each event's share of its risk set, weights and Efron's factors included.
 cox_constant <- function(y, weights, trials, family, times) {
@@ -56,7 +53,7 @@ check_events <- function(problem) {
 
 # Minus twice the log partial likelihood of the `rows` alone. Two risks that both diverge still have a
 # ratio, which the finite coefficients keep.
-partial_deviance <- function(problem, rows, estimate, found) {
+partial_deviance <- function(problem, rows, estimate, ...) {
   part <- problem_rows(problem, rows)
   if (!any(part$y > 0)) {
     return(NA_real_)
@@ -75,6 +72,9 @@ cox_distribution <- list(
   search_class = "hglm_cox_search",
   has_intercept = FALSE,
   read_frame = read_times,
+  for_solver = function(rows, family) {
+    c(rows$times, if (has_exact_ties(rows$y, rows$times, family)) list(family = "exact"))
+  },
   check_varies = check_events,
   constant = cox_constant,
   held_out_deviance = partial_deviance,

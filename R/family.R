@@ -15,7 +15,7 @@ distribution_defaults <- list(
   # Only a GLM takes constraints on its coefficients, and has a fit with the methods of a model. The search
   # of any other is of the class `search_class`, and its `deviance` is -2 log L.
   is_glm = TRUE,
-  search_class = NULL,
+  search_class = "hglm_search",
   # Whether the intercept is a column. Otherwise parameters of its own take that place.
   has_intercept = TRUE,
   # Whether standard errors take the dispersion as 1, and whether each model's likelihood has its own.
@@ -36,11 +36,20 @@ distribution_defaults <- list(
   },
   # The response as numbers, with the prior weights and trials that glm() would use.
   read = function(...) read_numeric_response(...),
-  # The same from the whole frame. It can add `times`: a list of further vectors by row, for the solver.
+  # The same from the whole frame. It can add `times`, a list of further vectors or matrices by row, and a
+  # `family` with what the rows decide: its `own_parameters`, its parameters `per_column`, and `empty` categories.
   read_frame = function(frame, weights, family) read_response(frame[[1L]], weights, family, names(frame)[[1L]]),
+  # What the solver's spec needs besides, from the `rows` with weight.
+  for_solver = function(rows, family) rows$times,
+  # For the solver's `own` parameters: their names, and with them, the model's coefficients and those by class.
+  own_names = function(spec) NULL,
+  coefficients = function(beta, own, problem) beta,
+  by_class = function(own, problem) NULL,
   check_response = function(y, family, name) NULL,
+  # Refuses models that the solver has `found` outside the likelihood's domain.
+  check_found = function(problem, spec, found) NULL,
   check_varies = function(problem) check_not_constant(problem),
-  # The deviance of some `rows` of a problem under the `estimate` of a search that `found` it on others.
+  # The deviance of some `rows` of a problem under the `estimate` that was `found` in the `spec` of others.
   held_out_deviance = function(...) glm_deviance_on(...),
   # The `n` of a criterion such as BIC, and what that counts.
   counted = "row",
@@ -69,7 +78,7 @@ distributions <- lapply(
   list(
     gaussian_distribution, binomial_distribution, poisson_distribution, gamma_distribution,
     inverse_gaussian_distribution, known_theta_distribution, estimated_theta_distribution, tweedie_distribution,
-    cox_distribution
+    cox_distribution, ordinal_distribution, survival_distribution, multinomial_distribution
   ),
   function(own) c(own, distribution_defaults[setdiff(names(distribution_defaults), names(own))])
 )
@@ -88,7 +97,7 @@ distribution_of <- function(family) {
 sample_size <- function(data, family) distribution_of(family)$sample_size(data$y, data$weights)
 
 # The same of a search.
-rows_counted <- function(fit) fit[["nevent"]] %||% nobs(fit)
+rows_counted <- function(fit) fit[["nevent"]] %||% fit[["n"]] %||% nobs(fit)
 
 is_glm <- function(family) distribution_of(family)$is_glm
 
@@ -103,6 +112,14 @@ other_parameters <- function(family) {
   distribution <- distribution_of(family)
   distribution$has_own_dispersion + distribution$has_theta
 }
+
+# All that a criterion counts in a model of `size` independent columns.
+parameters_of <- function(size, family) {
+  own <- family[["own_parameters"]] %||% (other_parameters(family) > 0L || !has_likelihood(family))
+  size * per_column(family) + own
+}
+
+per_column <- function(family) .subset2(family, "per_column") %||% 1L
 
 # Of a model with this `deviance` in `spec`, which has the family `family` and was `fitted` with another.
 minus_twice_log_likelihood <- function(deviance, spec, family, fitted) {

@@ -67,9 +67,9 @@ frame_of_model <- function(model, caller) {
   for (data in c(list(model[["data"]]), data_in_reach(model, caller))) {
     whole <- whole_frame(model$terms, data, row_part(model$call))
     if (is.null(whole)) next
-    frame <- whole[!seq_len(nrow(whole)) %in% model$na.action, names(whole) != "(row)", drop = FALSE]
-    frame <- structure(frame, terms = model$terms, na.action = model$na.action)
-    if (!anyNA(frame, recursive = TRUE) && isTRUE(is_own_frame(model, frame))) {
+    whole <- structure(whole[names(whole) != "(row)"], terms = attr(whole, "terms"))
+    frame <- omit_rows(whole, complete.cases(whole), if (inherits(model$na.action, "exclude")) "exclude" else "omit")
+    if (isTRUE(is_own_frame(model, frame))) {
       return(frame)
     }
   }
@@ -91,4 +91,21 @@ data_in_reach_for <- function(model, frame, caller) {
   }
   frame <- with_meant_columns(frame)
   Find(gives_frame, lapply(data_in_reach(model, caller), as_computable))
+}
+
+# Whether the coefficients of `model` give its linear `predictor` from the columns `x` of `frame`, but for a constant.
+gives_predictor <- function(model, frame, predictor, x = model_columns(attr(frame, "terms"), frame, model)) {
+  beta <- model$coefficients
+  if (NROW(x) != length(predictor) || !all(names(beta) %in% colnames(x))) {
+    return(FALSE)
+  }
+  x <- unname(x)[, match(make.unique(as.character(names(beta))), make.unique(as.character(colnames(x)))), drop = FALSE]
+  known <- as.double(replace(beta, is.na(beta), 0))
+  unexplained <- predictor - (model.offset(frame) %||% 0) - drop(x %*% known)
+  # A coefficient that diverges can become NA, and yet be in the predictors.
+  if (anyNA(beta)) {
+    unexplained <- .lm.fit(cbind(1, scale(x[, is.na(beta), drop = FALSE], scale = FALSE)), unexplained)$residuals
+  }
+  # Columns far from zero give large terms, which cancel.
+  diff(range(unexplained)) <= 1e-8 * (1 + max(abs(predictor))) + 1e-14 * max(abs(x) %*% abs(known))
 }

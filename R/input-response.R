@@ -7,7 +7,7 @@ read_response <- function(response, weights, family, name) {
   if (inherits(response, "Surv")) {
     abort_input(
       "The response ", named(name), " holds survival times, which the ", family$family, " family cannot fit. ",
-      "Use hglm_step() on a model from coxph()."
+      "Use hglm_step() on a model from coxph() or survreg()."
     )
   }
   if (is.matrix(response) && ncol(response) == 1L) response <- response[, 1L]

@@ -30,11 +30,12 @@ limit_keys <- function(limit, start) {
   terms <- changed_terms(formula(start), limit, unreadable)
   keys <- term_keys(terms)
   response <- variable_texts(start)[[1L]]
-  # clogit() wraps its response in Surv().
-  responses <- c(response, if (is.call(start[[2L]])) deparse1(start[[2L]][[length(start[[2L]])]], backtick = TRUE))
+  # clogit() and tobit() wrap their response in Surv().
+  is_wrapped <- called_functions(start)[[1L]] == "Surv" && called_functions(terms)[[1L]] != "Surv" &&
+    all(all.vars(terms[[2L]]) %in% all.vars(start[[2L]]))
   ignored <- c(
-    setdiff(variable_texts(terms)[[1L]], responses), setdiff(offset_labels(terms), offset_labels(start)),
-    intersect(keys, response)
+    if (!is_wrapped) setdiff(variable_texts(terms)[[1L]], response),
+    setdiff(offset_labels(terms), offset_labels(start)), intersect(keys, response)
   )
   if (length(ignored) > 0L) {
     warn("input", "`scope` has ", named(ignored), ", which is not used: the response and the offsets are the model's.")

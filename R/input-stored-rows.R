@@ -9,7 +9,8 @@ variable_positions <- function(terms, within) match(variable_texts(terms), varia
 held_name <- function(text) paste0("(held) ", text, recycle0 = TRUE)
 
 is_extra <- function(names) {
-  names %in% c("(weights)", "(offset)", "(strata)", "(cluster)", "(id)") | startsWith(names, held_name(""))
+  known <- c("(weights)", "(offset)", "(strata)", "(nominal)", "(cluster)", "(id)")
+  names %in% known | startsWith(names, held_name(""))
 }
 
 # The columns of a model frame that `terms` need, with its extra ones.

@@ -55,7 +55,8 @@ print_selection <- function(fit, value, digits) {
   print_heading(fit$call)
   if (any(acoef(fit))) {
     cat("Coefficients:\n")
-    print.default(format(coef(fit)[acoef(fit)], digits = digits), print.gap = 2L, quote = FALSE)
+    shown <- fit[["by_class"]][, acoef(fit), drop = FALSE] %||% coef(fit)[acoef(fit)]
+    print.default(format(shown, digits = digits), print.gap = 2L, quote = FALSE)
   } else {
     cat("No coefficients\n")
   }

@@ -44,25 +44,7 @@ is_own_frame.coxph <- function(model, frame) {
       return(FALSE)
     }
   }
-  beta <- model$coefficients
-  unexplained <- model$linear.predictors - (model.offset(frame) %||% 0)
-  tolerance <- 1e-8 * (1 + max(abs(model$linear.predictors)))
-  if (length(beta) > 0L) {
-    x <- columns_of_cox(frame, model)
-    if (NCOL(x) != length(beta)) {
-      return(FALSE)
-    }
-    known <- replace(beta, is.na(beta), 0)
-    unexplained <- unexplained - drop(x %*% known)
-    # Columns far from zero give large terms, which cancel.
-    tolerance <- tolerance + 1e-14 * max(abs(x) %*% abs(known))
-    if (anyNA(beta)) {
-      # A coefficient that diverges can become NA, and yet be in the predictors.
-      centred <- scale(cbind(unexplained, x[, is.na(beta), drop = FALSE]), scale = FALSE)
-      unexplained <- .lm.fit(centred[, -1L, drop = FALSE], centred[, 1L])$residuals
-    }
-  }
-  diff(range(unexplained)) <= tolerance &&
+  gives_predictor(model, frame, model$linear.predictors, columns_of_cox(frame, model)) &&
     sum(response[, ncol(response)]) == model$nevent && all((model.weights(frame) %||% 1) == (model[["weights"]] %||% 1))
 }
 
@@ -70,10 +52,9 @@ columns_of_cox <- function(frame, model) {
   terms <- model$terms
   strata <- match(strata_labels(terms), attr(terms, "term.labels"), 0L)
   # Thousands of matched sets must not become columns.
-  is_apart <- sum(attr(terms, "factors")[attr(terms, "specials")$strata, ] > 0L) == sum(strata > 0L)
+  is_apart <- sum(rbind(attr(terms, "factors"))[attr(terms, "specials")$strata, ] > 0L) == sum(strata > 0L)
   kept <- subset_terms(terms, setdiff(seq_along(attr(terms, "term.labels")), if (is_apart) strata))
-  x <- model_columns(kept, frame, model)
-  if (!is.null(x)) unname(x)[, !attr(x, "assign") %in% c(0L, if (!is_apart) strata), drop = FALSE]
+  model_columns(kept, frame, model)
 }
 
 strata_labels <- function(terms) variable_texts(terms)[attr(terms, "specials")$strata]
@@ -121,6 +102,7 @@ fitter_of.coxph <- function(model) if (all(class(model) %in% c("clogit", "coxph.
 
 #' @export
 refit_model.coxph <- function(model, call, changes, caller) {
+  call <- as_fitted(call, ties = model$method, method = model$method)
   refit <- refit_survival(model, call, changes, caller, names(formals(survival::coxph.control)))
   if (!inherits(model, "clogit")) {
     return(refit)

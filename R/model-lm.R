@@ -57,3 +57,6 @@ measure_model.lm <- function(model, fit, k) {
 
 # Whether step() calls the criterion Cp.
 shows_cp <- function(model, fit) !is.null(fit$settings[["scale"]]) && !inherits(model, "glm")
+
+# Under separation a fitter stops short of the limit.
+refit_tolerance <- function(fit) if (is.null(fit$separation$divergent)) 1e-6 else 1e-4

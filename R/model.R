@@ -28,14 +28,14 @@ retries <- function(model, fit) UseMethod("retries")
 own_start <- function(model) UseMethod("own_start")
 
 # The `own` number of a refit and the `proven` one, with their `name` and the `slack` between them, and
-# the same two `sizes`.
+# the same two `sizes`. If no retry comes that near, a multiple of the slack may be `tolerated`.
 compare_model <- function(model, fit) UseMethod("compare_model")
 
 # The residual degrees of freedom, the deviance, the AIC as step() shows it under `k`, and -2 log L.
 measure_model <- function(model, fit, k) UseMethod("measure_model")
 
 #' @export
-check_model.default <- function(model) refuse_model(model, "is not a linear or generalized linear model")
+check_model.default <- function(model) refuse_model(model, "is not a linear model, nor of another known class")
 
 #' @export
 check_scope.default <- function(model, terms, family) NULL
@@ -57,9 +57,11 @@ own_start.default <- function(model) list()
 #' @export
 compare_model.default <- function(model, fit) {
   likelihood <- logLik(model)
+  is_finite <- is.null(fit$separation$divergent)
   list(
     name = "-2 log L", own = -2 * c(likelihood), proven = fit$deviance,
-    slack = 100 * refit_tolerance(fit) + 1e-8 * abs(fit$deviance), sizes = c(attr(likelihood, "df"), fit$size)
+    slack = (if (is_finite) 1e-6 else 1e-2) + 1e-9 * abs(fit$deviance), tolerated = if (is_finite) 100,
+    sizes = c(attr(likelihood, "df"), parameters_of(fit$size, fit$family))
   )
 }
 
@@ -70,9 +72,6 @@ measure_model.default <- function(model, fit, k) {
   c(rows_counted(fit) - df, value, value + k * df, value)
 }
 
-# Under separation a fitter stops short of the limit.
-refit_tolerance <- function(fit) if (is.null(fit$separation$divergent)) 1e-6 else 1e-4
-
 # What a class means, where that is not the plain likelihood of independent rows.
 other_methods <- list(
   "has penalised smooth terms, which would be searched as straight lines" = c("gam", "Gam", "gamm"),
@@ -80,9 +79,10 @@ other_methods <- list(
   "has a survey design, whose weights and clusters give no likelihood" = c("svyglm", "svrepglm"),
   "is fitted with a bias reduction or a penalty" = c("brglmFit", "brglm", "logistf", "ridgelm", "glmnet"),
   "is fitted with a prior" = c("bayesglm", "stanreg", "brmsfit"),
-  "is a mixed model, whose random effects would be lost" = c("merMod", "lme", "glmmTMB", "MixMod", "aovlist"),
+  "is a mixed model, whose random effects would be lost" = c("merMod", "lme", "glmmTMB", "MixMod", "aovlist", "clmm"),
   "has correlated or unequally variable rows" = c("geeglm", "gee", "gls"),
-  "has several responses" = "mlm"
+  "has several responses" = "mlm",
+  "is from rms, whose fitters cannot fit the model with no terms, which is a candidate" = c("lrm", "orm", "cph", "psm")
 )
 
 is_fitted_model <- function(value) {
@@ -95,7 +95,7 @@ is_fitted_model <- function(value) {
 refuse_model <- function(model, ...) {
   abort_input(
     "This model of class ", quoted(class(model)[[1L]]), " cannot be searched: it ", ..., ". ",
-    "The search compares the plain likelihoods of lm() and glm(). If that will do, fit it with one of them."
+    "If a plain likelihood will do, fit it with lm(), glm() or another function that ?hglm_step lists."
   )
 }
 

@@ -88,7 +88,7 @@ uses_full_dispersion <- function(ic, family) !has_likelihood(family) || ic %in% 
 
 # The penalty of a model with `size` coefficients, from `n` rows and `candidates` columns.
 penalty_of <- function(ic, size, n, candidates, intercept, family) {
-  df <- size + (other_parameters(family) > 0L || !has_likelihood(family))
+  df <- parameters_of(size, family)
   covariates <- pmax.int(size - intercept, 0)
   if (is.numeric(ic)) {
     return(ic * df)

@@ -48,12 +48,15 @@ new_problem <- function(frame, family, contrasts, settings, origin, coding = NUL
   design <- affordable_design(terms, coding, frame, contrasts, origin$column_names, columns, family, settings$solver)
   distribution <- distribution_of(family)
   # Factors are coded as if the intercept were there.
-  if (!distribution$has_intercept) design[c("x", "assign")] <- list(design$x[, -1L, drop = FALSE], design$assign[-1L])
+  if (!distribution$has_intercept) {
+    design[c("x", "assign")] <- list(design$x[, design$assign > 0L, drop = FALSE], design$assign[design$assign > 0L])
+  }
+  rows <- distribution$read_frame(frame, check_weights(frame), family)
   problem <- c(
-    design, distribution$read_frame(frame, check_weights(frame), family),
+    design, rows[!names(rows) %in% c("family", "offset")],
     list(
-      frame = frame, terms = terms, coding = coding, offset = check_offset(frame),
-      intercept = 0L %in% design$assign, family = family, settings = settings,
+      frame = frame, terms = terms, coding = coding, offset = if (!"offset" %in% names(rows)) check_offset(frame),
+      intercept = 0L %in% design$assign, family = rows$family %||% family, settings = settings,
       xlevels = lapply(Filter(is.factor, variables[is_factor]), levels), origin = origin
     )
   )
@@ -158,7 +161,7 @@ check_informative <- function(problem) {
 problem_rows <- function(problem, rows) {
   problem$x <- matrix_rows(problem$x, rows)
   for (name in c("y", "weights", "trials", "offset")) problem[name] <- list(problem[[name]][rows])
-  if (!is.null(problem$times)) problem$times <- take_each(problem$times, rows)
+  if (!is.null(problem$times)) problem$times <- lapply(problem$times, take_rows, rows)
   problem
 }
 

@@ -12,10 +12,10 @@ refit_selected <- function(object, fit, caller) {
     abort_cannot_hold(object, fit, c(fitter, "() fails on it (", trimws(conditionMessage(tried$model)), ")"))
   }
   for (held in tried$warnings) warning(held)
-  if (!tried$agrees) {
+  if (!isTRUE(tried$error <= (tried[["tolerated"]] %||% 1))) {
     warn(
-      "numerical", fitter, "() fits the selected terms with the ", tried$name, " ", format(tried$own), " and the rank ",
-      tried$sizes[[1L]], ", where the search has ", format(tried$proven), " and ", tried$sizes[[2L]],
+      "numerical", fitter, "() fits the selected terms with the ", tried$name, " ", format(tried$own), " and ",
+      counted(tried$sizes[[1L]], "parameter"), ", where the search has ", format(tried$proven), " and ", tried$sizes[[2L]],
       ". hglm_search() has the search's own fit."
     )
   }
@@ -23,7 +23,7 @@ refit_selected <- function(object, fit, caller) {
 }
 
 # The first attempt that `agrees` with `fit`: the `model` of `fit_by()`, with no `changes` or with one of the
-# `ways`, and its `warnings`. Failing that, the first that is no error.
+# `ways`, and its `warnings`. Failing that, one of the nearest.
 first_reaching <- function(fit, fit_by, ways) {
   attempt <- function(changes) {
     warnings <- list()
@@ -34,13 +34,13 @@ first_reaching <- function(fit, fit_by, ways) {
     # Another package's fitter can fail in any way.
     model <- tryCatch(withCallingHandlers(fit_by(changes), warning = hold), error = identity)
     compared <- if (!inherits(model, "error")) compare_model(model, fit)
-    agrees <- isTRUE(diff(compared$sizes) == 0 && abs(compared$own - compared$proven) <= compared$slack)
-    c(list(model = model, changes = changes, warnings = warnings, agrees = agrees), compared)
+    error <- if (isTRUE(diff(compared$sizes) == 0)) abs(compared$own - compared$proven) / compared$slack else Inf
+    c(list(model = model, changes = changes, warnings = warnings, error = error, agrees = isTRUE(error <= 1)), compared)
   }
   tried <- attempt(list())
   for (changes in if (!tried$agrees) ways) {
     again <- attempt(changes)
-    if (again$agrees || inherits(tried$model, "error")) tried <- again
+    if (again$agrees || inherits(tried$model, "error") || isTRUE(again$error < tried$error / 2)) tried <- again
     if (tried$agrees) break
   }
   tried
@@ -104,7 +104,7 @@ refit_frame <- function(fit, selected) {
     names(frame)[which(is.na(positions))] <- texts[is.na(positions)]
     terms <- structure(whole, predvars = as.call(c(quote(list), predvars)))
   }
-  frame <- frame[!names(frame) %in% c("(strata)", held_name(held))]
+  frame <- frame[!names(frame) %in% c("(strata)", "(nominal)", held_name(held))]
   structure(frame, terms = terms, na.action = fit$na.action)
 }
 
@@ -116,10 +116,8 @@ with_survival <- function(env) {
 
 # The call of `object`, with the values of its options in place of variables that may be gone.
 fitter_call <- function(object, caller) {
-  fitter <- lapply(fitter_of(object), as.name)
-  qualified <- as.call(c(quote(`::`), fitter))
   call <- object$call[!names(object$call) %in% c("start", "init")]
-  call[[1L]] <- if (is_found_in(fitter[[2L]], eval(qualified), list(caller, globalenv()))) fitter[[2L]] else qualified
+  call[[1L]] <- fitter_name(fitter_of(object)[[1L]], fitter_of(object)[[2L]], caller)
   # glm.nb() reads its `link` as a name, and the last three are read in the data.
   is_option <- !names(call) %in% c("", "formula", source_arguments, "link", "istate", "etastart", "mustart")
   options <- Filter(function(expression) length(all.vars(expression)) > 0L, as.list(call)[is_option])
@@ -129,3 +127,14 @@ fitter_call <- function(object, caller) {
   }
   with_arguments(call, Map(value_of, options, names(options)))
 }
+
+fitter_name <- function(package, name, caller) {
+  is_in_reach <- is_found_in(as.name(name), getExportedValue(package, name), list(caller, globalenv()))
+  if (is_in_reach) as.name(name) else call("::", as.name(package), as.name(name))
+}
+
+# `call` with the values that the model was fitted with, for those of these arguments that it has.
+as_fitted <- function(call, ...) with_arguments(call, list(...)[given_among(call, ...names())])
+
+# The linear predictor of a search that is no GLM's, without the offset, and finite even in a limit.
+search_predictor <- function(fit) row_products(problem_of(fit)$x, fit$separation$finite %||% fit$coefficients)

@@ -76,12 +76,14 @@ data_held_by <- function(model) {
 derived_parts <- c("residuals", "fitted.values", "weights", "prior.weights", "y", "offset", "qr", "effects")
 
 # The search `fit` without what the `model` that will hold it has already. Its frame has a NULL for each such
-# column. It keeps the variables that its frame was made from only if the model has no frame either.
+# column. It keeps the variables that its frame was made from, unless the fitter can do with the frame alone.
 packed_search <- function(fit, model) {
   frame <- fit$model
   data <- data_held_by(model)
   variables <- c(all.vars(fit$terms), all.vars(model$call))
-  own <- if (!is.list(data) && is.null(model[["model"]]) && is.list(fit$data)) only_columns(fit$data, variables)
+  if (!is.null(model[["model"]])) variables <- if (!is_glm(fit$family)) setdiff(variables, names(frame))
+  is_needed <- !is.list(data) && is.list(fit$data) && any(variables %in% names(fit$data))
+  own <- if (is_needed) only_columns(fit$data, variables)
   fit["data"] <- list(own)
   # The model itself needs no method of this package.
   attr(fit, "methods_from") <- NULL

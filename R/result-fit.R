@@ -12,9 +12,9 @@ fit_from_search <- function(problem, spec, found, control, position = 1L) {
     aliased = names[found$design$aliased], tied = estimate$tied,
     binding = describe_binding(binding, names, problem$settings$constraints),
     limiting = describe_limiting(spec, model$selected, problem),
-    design_separation = describe_separation(found$design$separation, names, length(spec$y))
+    design_separation = describe_separation(found$design$separation, names, length(spec$weights))
   )
-  parts <- if (is.null(estimate)) cox_parts(problem, spec, found, model) else glm_parts(problem, spec, estimate, model)
+  parts <- if (is.null(estimate)) search_parts(problem, spec, found, model) else glm_parts(problem, spec, estimate, model)
   new_fit(
     problem, parts, c(selection, tie_effects(spec, found$design$merged, names, problem$settings$constraints)),
     found$models, search_summary(found, spec, problem$settings, position), control

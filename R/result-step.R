@@ -56,7 +56,7 @@ step_table <- function(start, best, fit) {
   if (!is_shown) {
     # The search knows the last row's value, and the first differs by its fit and its penalty.
     last <- rows[nrow(rows), ]
-    sizes <- fit$size + last[[1L]] - rows[, 1L]
+    sizes <- fit$size + (last[[1L]] - rows[, 1L]) / per_column(fit$family)
     intercept <- any(fit$assign == 0L)
     candidates <- count_candidates(ic, sum(fit$assign > 0L))
     penalty <- penalty_of(ic, sizes, rows_counted(fit), candidates, intercept, family_of(fit))

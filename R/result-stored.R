@@ -53,9 +53,11 @@ state_checksum <- function(open, models) {
 
 # A few sums of the problem. They allow for the last digits to differ between machines.
 fingerprint <- function(spec) {
-  wave <- cos(seq_along(spec$y))
+  wave <- cos(seq_along(spec$weights))
   rules <- spec[c("together", "ties", "indicator_rows", "coefficient_rows", "sign_groups")]
   times <- if (!is.null(spec[["exit"]])) matrix(c(rank(c(spec$entry, spec$exit)), spec$stratum), length(wave))
+  ends <- do.call(cbind, spec[["ends"]][c("lower", "upper", "lower_offset", "upper_offset")] %||% list())
+  times <- cbind(times, if (!is.null(ends)) atan(ends), spec[["class_offsets"]])
   c(
     column_products(spec$x, wave), crossprod(wave, cbind(spec$y, spec$weights, spec$offset, times)),
     sum(spec$penalty[is.finite(spec$penalty)]), spec$max_columns,

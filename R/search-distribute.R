@@ -88,7 +88,7 @@ send_batch <- function(run, pool, workers) {
   settings$seconds <- min(longest * (pool$stretch %||% 1), run$deadline - now())
   batch <- list(open = take_each(found$open, taken), nodes = found$nodes)
   job <- list(spec = run$spec, settings = settings, start = list(models = found$models, open = batch$open))
-  batch$future <- tryCatch(start_future(quote(search_batch), job), error = function(error) note_failure(pool, error))
+  batch$future <- ask_future(start_future(quote(search_batch), job), pool)
   if (!is.null(batch$future)) {
     suspendInterrupts({
       pool$running <- c(pool$running, list(batch))
@@ -106,7 +106,7 @@ start_future <- function(name, job) {
 }
 
 search_batch <- function(spec, settings, start) {
-  result <- checked(native_search(spec, settings, start), c("time_limit", "interrupted"))
+  result <- checked(allowInterrupts(native_search(spec, settings, start)), c("time_limit", "interrupted"))
   if (is.null(result$failure)) {
     read_search(result, spec)[c("status", "models", "open", "nodes")]
   } else {
@@ -114,21 +114,22 @@ search_batch <- function(spec, settings, start) {
   }
 }
 
-note_failure <- function(pool, error) {
-  if (is_time_limit(error)) stop(error)
-  pool$failures <- pool$failures + 1L
-  pool$reason <- conditionMessage(error)
-  NULL
+# The value of `code`, or NULL if it fails. The package future would swallow Ctrl-C and R's time limit, so they wait.
+ask_future <- function(code, pool) {
+  tryCatch(suspendInterrupts(code), error = function(error) {
+    if (is_time_limit(error)) stop(error)
+    if (inherits(error, "FutureInterruptError") && inherits(future::plan(), "sequential")) pool$was_interrupted <- TRUE
+    pool$failures <- pool$failures + 1L
+    pool$reason <- conditionMessage(error)
+    NULL
+  })
 }
 
 # Takes in one finished batch, if there is one.
 receive_batch <- function(run, pool) {
   for (index in seq_along(pool$running)) {
     batch <- pool$running[[index]]
-    result <- tryCatch(
-      if (future::resolved(batch$future, timeout = 0.001)) future::value(batch$future) else NA,
-      error = function(error) note_failure(pool, error)
-    )
+    result <- ask_future(if (future::resolved(batch$future, timeout = 0.001)) future::value(batch$future) else NA, pool)
     if (!identical(result, NA)) {
       found <- absorb_batch(run, pool, batch, result)
       suspendInterrupts({

@@ -1,18 +1,14 @@
 # A problem in the solver's terms: the rows with weight, and constraints by column.
 
 data_spec <- function(problem) {
-  spec <- problem[c("x", "y", "weights", "trials", "intercept")]
-  spec$offset <- problem$offset %||% double(length(problem$y))
-  if (any(spec$weights == 0)) {
-    used <- which(spec$weights > 0)
-    spec$x <- matrix_rows(spec$x, used)
-    by_row <- c("y", "weights", "trials", "offset")
-    spec[by_row] <- lapply(spec[by_row], `[`, used)
-  }
+  rows <- if (any(problem$weights == 0)) problem_rows(problem, which(problem$weights > 0)) else problem
   family <- problem$family
   distribution <- distribution_of(family)
-  spec <- c(spec, problem$times, family_spec(family, distribution))
-  spec$likelihood_constant <- distribution$constant(spec$y, spec$weights, spec$trials, family, problem$times)
+  spec <- c(rows[c("x", "y", "weights", "trials", "intercept")], family_spec(family, distribution))
+  spec$offset <- rows$offset %||% double(length(rows$y))
+  own <- distribution$for_solver(rows, family)
+  spec[names(own)] <- own
+  spec$likelihood_constant <- distribution$constant(spec$y, spec$weights, spec$trials, family, rows$times)
   # The solver's tolerances are in this unit. It is below 1 only for tiny responses or weights.
   if (!distribution$has_own_dispersion) {
     spec$deviance_unit <- min(1, distribution$row_deviance(spec$y, spec$weights, family))
@@ -39,9 +35,9 @@ solver_spec <- function(problem, deadline = Inf) {
 # The data of `spec` with no penalty and no constraint.
 unpenalised_spec <- function(spec) {
   width <- as.double(ncol(spec$x))
-  data <- c("x", "y", "weights", "offset", "entry", "exit", "stratum", "intercept", "family", "parameter")
+  data <- c("x", "y", "weights", "offset", "entry", "exit", "stratum", "ends", "class_offsets", "intercept")
   c(
-    spec[intersect(names(spec), data)],
+    spec[intersect(names(spec), c(data, "family", "parameter"))],
     list(penalty = double(width + 1), constant = 0, max_columns = width, dispersion = spec$deviance_unit)
   )
 }

@@ -40,7 +40,7 @@ check_finite <- function(values, name) {
   values
 }
 
-search_classes <- c("hglm_fit", "hglm_cox_search")
+search_classes <- c("hglm_fit", "hglm_cox_search", "hglm_search")
 
 # The search that `fit` is or holds, in the current format.
 check_search <- function(fit, name = "fit") {

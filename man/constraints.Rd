@@ -73,8 +73,8 @@ Any positive value forces them in.}
 A list of constraints. \code{is.hglmc()} returns whether \code{x} is one.
 }
 \description{
-Combine constraints with \code{c()} or \code{list()}, and with those of \link{collinearity}. Every constraint
-works with every family, criterion and solver. If no model satisfies them all, the error has
+Combine constraints with \code{c()} or \code{list()}, and with those of \link{collinearity}. Those on the
+coefficients need a GLM, and all work with every criterion and solver. If no model satisfies them all, the error has
 class \code{hglmfss_infeasible}.
 }
 \details{

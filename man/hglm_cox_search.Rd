@@ -2,24 +2,25 @@
 % Please edit documentation in R/result-search.R
 \name{hglm_cox_search}
 \alias{hglm_cox_search}
-\alias{print.hglm_cox_search}
-\alias{plot.hglm_cox_search}
-\alias{formula.hglm_cox_search}
-\alias{update.hglm_cox_search}
-\title{The search for a Cox model}
+\alias{print.hglm_search}
+\alias{plot.hglm_search}
+\alias{formula.hglm_search}
+\alias{update.hglm_search}
+\title{The search for a model that is no GLM}
 \usage{
-\method{print}{hglm_cox_search}(x, digits = max(3L, getOption("digits") - 3L), ...)
+\method{print}{hglm_search}(x, digits = max(3L, getOption("digits") - 3L), ...)
 
-\method{plot}{hglm_cox_search}(x, which = c("models", "progress"), ..., max_terms = NULL)
+\method{plot}{hglm_search}(x, which = c("models", "progress"), ..., max_terms = NULL)
 
-\method{formula}{hglm_cox_search}(x, ...)
+\method{formula}{hglm_search}(x, ...)
 
-\method{update}{hglm_cox_search}(object, ...)
+\method{update}{hglm_search}(object, ...)
 }
 \arguments{
-\item{x, object}{A list of class \code{hglm_cox_search}. It has the \code{search} of a fit from \code{\link[=hglm_fss]{hglm_fss()}},
-the \code{coefficients} of every candidate column, minus twice the log partial likelihood as its
-\code{deviance}, and the number of events as \code{nevent}.}
+\item{x, object}{A list of class \code{hglm_cox_search} for the first two, and otherwise \code{hglm_search}. It has
+the \code{search} of a fit from \code{\link[=hglm_fss]{hglm_fss()}}, the \code{coefficients} of every candidate column, and \verb{-2 log L}
+as its \code{deviance}. The \code{n} of BIC is its element \code{n}, or for a Cox model \code{nevent}. The \code{coefficients} of
+a multinomial model are the second class's, here and in \code{\link[=hglm_stability]{hglm_stability()}}, and \code{by_class} has all.}
 
 \item{digits}{A whole number: the digits of the coefficients.}
 
@@ -35,10 +36,10 @@ the \code{coefficients} of every candidate column, minus twice the log partial l
 it drew, invisibly.
 }
 \description{
-What \code{\link[=hglm_search]{hglm_search()}} returns for a Cox or conditional logistic model, and what a checkpoint or
-\code{\link[=hglm_last_fit]{hglm_last_fit()}} holds. It is no model: to get one, use \code{update(model, formula(search))} on the
-same rows. \code{\link[=best_models]{best_models()}}, \code{\link[=term_weights]{term_weights()}}, \code{\link[=nth_model]{nth_model()}}, \code{\link[=hglm_resume]{hglm_resume()}}, \code{\link[=hglm_stability]{hglm_stability()}}
-and \code{\link[=coef_bounds]{coef_bounds()}} take it.
+What \code{\link[=hglm_search]{hglm_search()}} returns for a Cox, conditional logistic, ordinal, multinomial or parametric survival
+model, and what a checkpoint or \code{\link[=hglm_last_fit]{hglm_last_fit()}} holds. It is no model: to get one, use
+\code{update(model, formula(search))} on the same rows. \code{\link[=best_models]{best_models()}}, \code{\link[=term_weights]{term_weights()}}, \code{\link[=nth_model]{nth_model()}},
+\code{\link[=hglm_resume]{hglm_resume()}} and \code{\link[=hglm_stability]{hglm_stability()}} take it. So does \code{\link[=coef_bounds]{coef_bounds()}}, for the first three.
 }
 \examples{
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -20,8 +20,7 @@ hglm_step(
 hglm_search(object)
 }
 \arguments{
-\item{object}{A model from \code{\link[=lm]{lm()}}, \code{\link[=aov]{aov()}}, \code{\link[=glm]{glm()}}, \code{\link[MASS:glm.nb]{MASS::glm.nb()}}, \code{\link[survival:coxph]{survival::coxph()}} or
-\code{\link[survival:clogit]{survival::clogit()}}. Other classes are refused, with the reason.
+\item{object}{A model of one of the classes below. Others are refused, with the reason.
 For \code{hglm_search()}, a result of \code{hglm_step()}.}
 
 \item{scope}{A formula with the largest model, or a list of the formulas \code{lower}, whose terms
@@ -52,14 +51,14 @@ if that is not the sixth. Its element \code{hglm_step} holds the search, as plai
 \code{\link[=hglm_resume]{hglm_resume()}} and \code{\link[=nth_model]{nth_model()}} do too, and return the same class.
 
 \code{hglm_search()} returns the search as a fit of \code{\link[=hglm_fss]{hglm_fss()}}, for its \link[=plot.hglm_fit]{plots},
-its \code{search} element and \code{update()}. For a Cox model it is an \link{hglm_cox_search}.
+its \code{search} element and \code{update()}. For a model that is no GLM, see \link{hglm_cox_search}.
 
 A best model with tied coefficients, or with one held at a bound, is no \code{lm} or \code{glm}. That is
 an error of class \code{hglmfss_unsupported}, whose element \code{fit} has the search.
 }
 \description{
 Change \verb{step(} or \verb{stepAIC(} to \verb{hglm_step(}. It searches every model in the scope, proves which
-is best, and returns that one as an ordinary \code{lm}, \code{aov}, \code{glm}, \code{negbin}, \code{coxph} or \code{clogit}.
+is best, and returns that one as an ordinary model of the class that it was given.
 }
 \details{
 As in \code{\link[=step]{step()}}, a factor enters whole, and the response, intercept, offsets, weights and contrasts
@@ -96,24 +95,46 @@ the scope, unless the model itself does, as a \code{glm} holds its \code{data}.
 The data need to be in reach only if the model keeps no frame, or the scope has variables that it lacks.
 }
 
-\section{Cox and conditional logistic models}{
+\section{Model classes}{
 
-The value is that of \code{\link[=extractAIC]{extractAIC()}}, and the model with no terms is a candidate. The \code{n} of \code{"BIC"}
-and of the other criteria is the number of events.
+The criterion is the class's own \code{\link[=AIC]{AIC()}}. Below, \code{p} is the rank of the columns besides the intercept, and \code{K}
+the number of categories. \code{n} is that of \code{"BIC"} and the other criteria.\tabular{llll}{
+   Fitted by \tab Parameters \tab \code{n} \tab What can be searched \cr
+   \code{\link[=lm]{lm()}}, \code{\link[=aov]{aov()}} \tab \code{p + 2} \tab rows \tab  \cr
+   \code{\link[=glm]{glm()}} \tab \code{p + 1}, and any dispersion \tab rows \tab The families of \code{\link[=hglm_fss]{hglm_fss()}} \cr
+   \code{\link[MASS:glm.nb]{MASS::glm.nb()}} \tab \code{p + 2} \tab rows \tab The log link \cr
+   \code{\link[survival:coxph]{survival::coxph()}}, \code{clogit()} \tab \code{p} \tab events \tab Efron's, Breslow's and the exact method \cr
+   \code{\link[MASS:polr]{MASS::polr()}} \tab \code{p + K - 1} \tab sum of the weights \tab Logit, probit, cloglog and loglog \cr
+   \code{ordinal::clm()} \tab \code{p}, and the thresholds \tab sum of the weights \tab The same, with \code{threshold} and \code{nominal} \cr
+   \code{nnet::multinom()} \tab \code{(p + 1) (K - 1)} \tab sum of the weights or counts \tab A term enters for all classes at once. \cr
+   \code{\link[survival:survreg]{survival::survreg()}}, \code{AER::tobit()} \tab \code{p + 1}, and the scale unless fixed \tab rows \tab Any censoring, any \code{dist} but t \cr
+}
 
-The data can be right-censored or in intervals, with Efron's or Breslow's ties. The exact method,
-which is the default of \code{clogit()}, can be used for right-censored times if no two events share a time
-and a stratum. Nearly tied times are merged unless the model has \code{timefix = FALSE}. Every model has the
-\code{strata()}, offsets, weights, \code{cluster} and \code{id} of \code{object}. The last two change only the standard
-errors. A \code{coxph} keeps its frame only with \code{model = TRUE}.
 
-If the likelihood is monotone, as it is for a level with no events, a model is judged by its limit,
-with the conditions of \code{\link[=check_separation]{check_separation()}}. \code{coxph()} then stops at a large coefficient. If it gives
-\code{NA} in its place, its AIC lacks that parameter, and a warning says so. If it fails, the error's element
-\code{fit} has the search.
+Only the first three take constraints on the coefficients. All take those on the selection. Every model has
+the \code{strata()}, \code{nominal} effects, \code{cluster} and \code{id} of \code{object}.
 
-These are errors of class \code{hglmfss_unsupported}: \code{frailty()}, \code{pspline()}, \code{ridge()}, \code{tt()},
-multi-state responses, exact ties among several events, and constraints on the coefficients.
+If the fitter's defaults stop short of the proven value, as those of \code{multinom()} and \code{polr()} often do, the
+result's call has a tighter tolerance. Failing that it has starting values, which \code{update()} must drop if
+it changes the terms.
+
+A model with no finite estimate is judged by its limit, with the conditions of \code{\link[=check_separation]{check_separation()}}. That
+happens to a level with no events, or with only the lowest category, and to a category that is empty but
+counted. The fitter then stops at a large coefficient. If it gives \code{NA} in its place, its AIC lacks that
+parameter, and a warning says so. If it fails, the error's element \code{fit} has the search. If exact times can be
+fitted perfectly, the scale goes to 0 and there is no lowest AIC, which is an error.
+
+These are errors of class \code{hglmfss_unsupported}, as their loss is not convex or has a penalty:
+\itemize{
+\item \code{frailty()}, \code{pspline()}, \code{ridge()}, \code{tt()}, multi-state responses, and exact ties with times in intervals
+\item The cauchit and flexible links, \code{scale} effects, and \code{threshold = "symmetric2"}
+\item \code{decay} and \code{censored} in \code{multinom()}, and \code{strata()} or the t distribution in \code{survreg()}
+}
+
+The fitters of rms cannot fit the model with no terms, so their classes are refused. Fit the same formula
+with \code{glm()}, \code{polr()} or \code{coxph()}, in which \code{rms::rcs()} works too.
+
+A Cox model's nearly tied times are merged unless it has \code{timefix = FALSE}.
 }
 
 \examples{
@@ -125,10 +146,13 @@ plot(hglm_search(best), "models")
 null <- glm(case ~ 1, binomial(), infert)
 hglm_step(null, ~ (age + parity + induced + spontaneous)^2, k = log(nrow(infert)))
 hglm_step(update(null, . ~ age), list(lower = ~age, upper = ~ . + parity * spontaneous))
+
+hglm_step(MASS::polr(Sat ~ Infl * Type * Cont, MASS::housing, Freq))
 \dontshow{if (requireNamespace("survival", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 
 library(survival)
 hglm_step(coxph(Surv(time, status) ~ . - trt + strata(trt), veteran), ic = "BIC")
+hglm_step(survreg(Surv(time, status) ~ (trt + celltype + karno + prior)^2, veteran, dist = "lognormal"))
 hglm_step(clogit(case ~ spontaneous * induced + strata(stratum), infert))
 \dontshow{\}) # examplesIf}
 }

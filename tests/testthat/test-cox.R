@@ -92,11 +92,13 @@ test_that("conditional logistic models keep their class, with one case in a set 
   expect_output(print(step_quietly(model, k = 1000)), "Null model")
 
   data$case[data$x2 > 1] <- 1L
-  for (method in c("efron", "approximate")) {
+  for (method in c("efron", "approximate", "exact")) {
     model <- clogit(case ~ x1 + x2 + x3 + f + strata(set), data, method = method)
     expect_equal(AIC(step_quietly(model)), cox_brute_force(model)[[1L]])
   }
-  expect_error(step_quietly(clogit(case ~ x1 + strata(set), data)), "exact method", class = "hglmfss_unsupported")
+  data$time <- ceiling(4 * data$time)
+  model <- coxph(Surv(time, status) ~ x1 + x2 + x3 + f + strata(g), data, ties = "exact")
+  expect_equal(best_models(step_quietly(model, n_best = 3))$ic, cox_brute_force(model)[1:3])
 })
 
 test_that("BIC counts events, and the null model is a candidate", {
@@ -253,7 +255,6 @@ test_that("what cannot be proven is refused by name", {
   refused(coxph(Surv(time, status) ~ ridge(age, sex, theta = 1), lung), "ridge\\(")
   refused(coxph(Surv(time, status) ~ tt(age), lung, tt = function(x, t, ...) x * t), "tt\\(age\\)")
   refused(coxph(Surv(time, status) ~ sex, lung), "pspline\\(age\\)", ~ . + pspline(age))
-  refused(coxph(Surv(time, status) ~ age, lung, ties = "exact"), "exact method")
   refused(coxph(Surv(time / 2, time, status) ~ age, lung[1:40, ], ties = "exact"), "exact method")
   states <- transform(veteran, state = factor(status * trt), id = seq_along(time))
   refused(coxph(Surv(time, state) ~ age, states, id = id), "multi-state")

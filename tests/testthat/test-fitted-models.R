@@ -39,3 +39,10 @@ test_that("a model without its frame is read only from the data that it was fitt
   expect_equal(coef(hglm_step(generalized, trace = 0)), expected)
   for (entry in c(hglm_fss, hglm_step)) expect_input_error(entry(linear), "gone or have changed")
 })
+
+test_that("a model from rms is searched if its numbers are an lm's, and otherwise refused", {
+  skip_if_not_installed("rms")
+  cars <- transform(mtcars, wt = replace(wt, 3L, NA))
+  expect_equal(AIC(hglm_fss(rms::ols(mpg ~ wt + hp + drat, cars))), AIC(lm(mpg ~ wt + hp, cars)))
+  expect_refused(rms::lrm(am ~ wt + hp, mtcars), "\"lrm\".*from rms")
+})
