@@ -9,7 +9,8 @@
 #' noise look like signal, so it selects more terms than the data would. Subsamples do not.
 #'
 #' A Cox model with a `cluster` or an `id` has its clusters drawn whole, and a conditional logistic
-#' model its matched sets. Their deviance is minus twice the log partial likelihood.
+#' model its matched sets. Rows are drawn with their weights, so expand a table of frequencies first. The
+#' deviance of a model that is no GLM is `-2 log L`.
 #'
 #' @param fit A fit from [hglm_fss()] or [hglm()], or a result of [hglm_step()].
 #' @param times A whole number: how many resamples.

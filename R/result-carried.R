@@ -66,9 +66,8 @@ pinned_data <- function(recipe, typed, whole) {
   call("$", holder, as.name(name))
 }
 
-# The data that an ordinary model holds, in its call or as an element, or NULL.
-data_held_by <- function(model) {
-  expression <- model$call$data
+# The data that an ordinary model holds, in the `expression` of its call or as an element, or NULL.
+data_held_by <- function(model, expression) {
   if (is_pinned(expression)) expression[[2L]][[".own"]] %||% eval(expression) else model[["data"]]
 }
 
@@ -79,7 +78,9 @@ derived_parts <- c("residuals", "fitted.values", "weights", "prior.weights", "y"
 # column. It keeps the variables that its frame was made from, unless the fitter can do with the frame alone.
 packed_search <- function(fit, model) {
   frame <- fit$model
-  data <- data_held_by(model)
+  # An environment is saved once, however often it is named. So the call can be edited.
+  fit$pinned <- if (is_pinned(model$call$data)) model$call$data
+  data <- data_held_by(model, fit[["pinned"]])
   variables <- c(all.vars(fit$terms), all.vars(model$call))
   if (!is.null(model[["model"]])) variables <- if (!is_glm(fit$family)) setdiff(variables, names(frame))
   is_needed <- !is.list(data) && is.list(fit$data) && any(variables %in% names(fit$data))
@@ -118,7 +119,8 @@ unpacked_search <- function(model) {
     return(fit)
   }
   frame <- fit$model
-  data <- fit[["data"]] %||% data_held_by(model)
+  data <- fit[["data"]] %||% data_held_by(model, fit[["pinned"]])
+  fit$pinned <- NULL
   is_held <- vapply(frame, is.null, NA)
   frame[is_held] <- columns_held(frame, model, data)[is_held]
   if (any(vapply(frame, NROW, 0L) != length(attr(frame, "row.names")))) {

@@ -28,6 +28,7 @@ test_that("a saved result has no variable outside the scope", {
   expect_true(acoef(update(hglm_search(results[[3L]]), . ~ . + edema))[["edema"]])
 
   rm("patients", envir = globalenv())
+  results[[4L]]$call$data <- quote(patients)
   for (best in unserialize(serialize(results, NULL))) {
     second <- nth_model(best, 2)
     expect_equal(AIC(second, k = 10), best_models(best)$ic[[2L]])
