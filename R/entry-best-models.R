@@ -11,9 +11,9 @@
 #' the search and its size allow. If that does not settle it, a longer list is searched for, in about
 #' the time of the first search or a second.
 #'
-#' `predict(hglm_search(fit), average = TRUE)` averages by these weights. A fit from [hglm_fss()] needs
-#' no `hglm_search()`. A result of [hglm_step()] does: it is a plain `lm` or `glm`, whose `predict()` is
-#' R's own and predicts from the best model alone, whatever other arguments it is given.
+#' `predict(hglm_search(fit), average = TRUE)` averages a linear model or a GLM by these weights. A fit
+#' from [hglm_fss()] needs no `hglm_search()`. A result of [hglm_step()] does: it is an ordinary model, whose own
+#' `predict()` uses the best model alone, whatever other arguments it is given.
 #'
 #' @param fit A fit from [hglm_fss()], or a result of [hglm_step()].
 #' @param rank A whole number: a row of `best_models(fit)`.

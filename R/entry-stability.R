@@ -9,8 +9,8 @@
 #' noise look like signal, so it selects more terms than the data would. Subsamples do not.
 #'
 #' A Cox model with a `cluster` or an `id` has its clusters drawn whole, and a conditional logistic
-#' model its matched sets. Rows are drawn with their weights, so expand a table of frequencies first. The
-#' deviance of a model that is no GLM is `-2 log L`.
+#' model its matched sets. An ordinal or multinomial model has the individuals drawn that its whole weights
+#' count. Any other row is drawn with its weight. The deviance of a model that is no GLM is `-2 log L`.
 #'
 #' @param fit A fit from [hglm_fss()] or [hglm()], or a result of [hglm_step()].
 #' @param times A whole number: how many resamples.
@@ -40,7 +40,7 @@ hglm_stability <- function(fit, times = 200, method = c("bootstrap", "subsample"
   control <- as_control(control)
   if (!is.null(control$checkpoint)) abort_input("`checkpoint` is for a single search, not for resamples.")
   seeds <- with_seed(seed, sample.int(.Machine$integer.max, times))
-  problem <- problem_of(fit)
+  problem <- by_individual(problem_of(fit))
   problem$settings[c("n_best", "delta")] <- list(1, Inf)
   problem$origin[c("call", "data")] <- NULL
   problem$terms <- structure(problem$terms, .Environment = baseenv())
@@ -52,6 +52,24 @@ hglm_stability <- function(fit, times = 200, method = c("bootstrap", "subsample"
   trouble <- describe_trouble(stability$resamples)
   if (!is.null(trouble)) warn("resample", trouble)
   stability
+}
+
+most_individuals <- 1e7
+
+# The `problem` with a row for each individual, if its weights are frequencies. A row of counts by class stays one.
+by_individual <- function(problem) {
+  counts <- check_weights(problem$frame)
+  if (!distribution_of(problem$family)$has_frequencies || all(counts == 1) || !is_whole(counts)) {
+    return(problem)
+  }
+  if (sum(counts) > most_individuals) {
+    abort("unsupported", "The weights count more than ", counted(most_individuals, "individual"), " to resample.")
+  }
+  rows <- rep(seq_along(counts), round(counts))
+  problem <- problem_rows(problem, rows)
+  problem$weights <- problem$trials <- problem$weights / counts[rows]
+  problem$frame <- frame_rows(problem$frame, rows)
+  problem
 }
 
 with_seed <- function(seed, code) {

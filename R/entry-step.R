@@ -53,8 +53,8 @@
 #' the `strata()`, `nominal` effects, `cluster` and `id` of `object`.
 #'
 #' If the fitter's defaults stop short of the proven value, as those of `multinom()` and `polr()` often do, the
-#' result's call has a tighter tolerance. Failing that it has starting values, which `update()` must drop if
-#' it changes the terms.
+#' result's call has a tighter tolerance. Failing that the refit starts at the proven values. Those stay in the call
+#' as `start` or `init`, which `update()` must set to `NULL` if it changes the terms. A `multinom` does not keep them.
 #'
 #' A model with no finite estimate is judged by its limit, with the conditions of [check_separation()]. That
 #' happens to a level with no events, or with only the lowest category, and to a category that is empty but

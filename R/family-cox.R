@@ -21,7 +21,16 @@ read_times <- function(frame, weights, family) {
     stratum = as.integer(.subset2(frame, "(strata)") %||% rep(1L, nrow(frame)))
   )
   y <- as.double(response[, last])
+  if (family$link == "exact" && (last == 3L || any(weights != 1))) {
+    abort("unsupported", "The exact method for ties takes no weights and no late entry. Use `ties = \"efron\"`.")
+  }
   list(y = y, weights = weights, trials = weights, times = times)
+}
+
+# A number for each pair of values.
+crossed <- function(first, second) {
+  keys <- complex(real = first, imaginary = second)
+  match(keys, keys)
 }
 
 # For each event, a number that it shares with those at its time in its stratum.
@@ -64,6 +73,22 @@ partial_deviance <- function(problem, rows, estimate, ...) {
   fit_all_columns(spec)$models$deviance + spec$likelihood_constant
 }
 
+# At least the splits of family/cox/. Late entry adds a second chain, and joins the layers of a tree.
+count_splits <- function(problem) {
+  times <- problem$times
+  rows <- length(problem$y)
+  groups <- tie_groups(problem$y, times)
+  if (has_exact_ties(problem$y, times, problem$family)) {
+    # A row has a split for each event of the largest tie in its stratum, and those take half as much again.
+    largest <- tapply(tabulate(groups)[groups], times$stratum[problem$y > 0], max)
+    return(1.5 * sum(as.double(largest) * table(times$stratum)[names(largest)]))
+  }
+  ends <- times$exit[problem$y > 0]
+  late <- sum(times$entry >= min(ends, Inf))
+  layers <- log2(rows) + 1
+  rows + length(ends) + late + min(2 * late * ceiling(log2(layers)), layers * length(unique(groups)))
+}
+
 cox_distribution <- list(
   matches = function(name) name == "cox",
   links = c(efron = "efron", breslow = "breslow", exact = "breslow"),
@@ -81,20 +106,5 @@ cox_distribution <- list(
   counted = "event",
   sample_size = function(y, weights) sum(y > 0),
   row_deviance = function(y, weights, family) max(weights),
-  # The splits of family/cox/splits.rs. Late entry adds a second chain, and joins the layers of a tree.
-  stacked_rows = function(problem) {
-    times <- problem$times
-    rows <- length(problem$y)
-    ends <- times$exit[problem$y > 0]
-    late <- sum(times$entry >= min(ends, Inf))
-    layers <- log2(rows) + 1
-    joins <- min(2 * late * ceiling(log2(layers)), layers * length(unique(tie_groups(problem$y, times))))
-    rows + length(ends) + late + joins
-  }
+  stacked_rows = count_splits
 )
-
-# A number for each pair of values.
-crossed <- function(first, second) {
-  keys <- complex(real = first, imaginary = second)
-  match(keys, keys)
-}

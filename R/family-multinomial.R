@@ -20,12 +20,15 @@ read_shares <- function(frame, weights, family) {
   if (NCOL(offsets) == 1L) offsets <- cbind(0, matrix(offsets, nrow(shares), length(classes) - 1L))
   if (ncol(offsets) != length(classes)) abort_input("The offset must have a column for each class in the rows used.")
   is_empty <- colSums(weights * shares) == 0
-  family[c("per_column", "empty", "classes")] <- list(length(classes) - 1, classes[is_empty], classes[!is_empty])
+  family[c("per_column", "empty", "classes")] <- list(length(classes) - 1, classes[is_empty], classes)
   list(
     y = drop(shares %*% seq_along(classes)), weights = as.double(weights), trials = as.double(weights),
     times = list(shares = shares, offsets = offsets), offset = NULL, family = family
   )
 }
+
+# Those that have weight, which a resample can lack.
+classes_in <- function(problem) problem$family$classes[colSums(problem$weights * problem$times$shares) > 0]
 
 multinomial_distribution <- list(
   matches = function(name) name == "multinomial",
@@ -34,7 +37,7 @@ multinomial_distribution <- list(
   is_glm = FALSE,
   read_frame = read_shares,
   check_varies = function(problem) {
-    if (sum(colSums(problem$weights * problem$times$shares) > 0) < 2L) check_not_constant(problem)
+    if (length(classes_in(problem)) < 2L) check_not_constant(problem)
   },
   # In the limit a class with no weight takes none.
   for_solver = function(rows, family) {
@@ -45,9 +48,15 @@ multinomial_distribution <- list(
   constant = function(...) 0,
   sample_size = function(y, weights) sum(weights),
   row_deviance = function(y, weights, family) max(weights),
-  by_class = function(own, problem) {
-    matrix(own, ncol = ncol(problem$x), byrow = TRUE, dimnames = list(problem$family$classes[-1L], colnames(problem$x)))
+  own_names = function(spec, problem) {
+    paste(rep(classes_in(problem)[-1L], each = ncol(problem$x)), colnames(problem$x), sep = ": ")
   },
+  by_class = function(best, problem) {
+    direction <- if (is.list(best$separation)) best$separation$own_direction else 0
+    own <- replace(best$own, direction != 0, Inf * direction[direction != 0])
+    matrix(own, ncol = ncol(problem$x), byrow = TRUE, dimnames = list(classes_in(problem)[-1L], colnames(problem$x)))
+  },
+  has_frequencies = TRUE,
   held_out_deviance = function(problem, rows, estimate, found, spec) {
     part <- problem_rows(problem, rows)
     eta <- cbind(0, part$x %*% matrix(found$best$own, ncol(part$x))) + part$times$offsets[, spec$is_used, drop = FALSE]

@@ -60,9 +60,10 @@ ordinal_distribution <- list(
     list(ends = category_ends(rows$y, rows$times$nominal, categories, family), categories = categories)
   },
   constant = function(...) 0,
+  has_frequencies = TRUE,
   sample_size = function(y, weights) sum(weights),
   row_deviance = function(y, weights, family) max(weights),
-  own_names = function(spec) paste("threshold", seq_along(spec$ends$start)),
+  own_names = function(spec, problem) paste("threshold", seq_along(spec$ends$start)),
   held_out_deviance = function(problem, rows, estimate, found, spec) {
     part <- problem_rows(problem, rows)
     if (!all(part$y %in% spec$categories)) {

@@ -89,7 +89,7 @@ survival_distribution <- list(
   for_solver = function(rows, family) list(ends = limit_ends(rows$times, family), offset = double(length(rows$y))),
   constant = function(y, weights, trials, family, times) 2 * sum(weights * times$stretch),
   row_deviance = function(y, weights, family) max(weights),
-  own_names = function(spec) "1/scale",
+  own_names = function(spec, problem) "1/scale",
   check_found = check_scales,
   coefficients = function(beta, own, problem) {
     beta * problem$family$unit / c(own, 1)[[1L]] + problem$family$location * (problem$assign == 0L)

@@ -42,9 +42,9 @@ distribution_defaults <- list(
   # What the solver's spec needs besides, from the `rows` with weight.
   for_solver = function(rows, family) rows$times,
   # For the solver's `own` parameters: their names, and with them, the model's coefficients and those by class.
-  own_names = function(spec) NULL,
+  own_names = function(spec, problem) NULL,
   coefficients = function(beta, own, problem) beta,
-  by_class = function(own, problem) NULL,
+  by_class = function(best, problem) NULL,
   check_response = function(y, family, name) NULL,
   # Refuses models that the solver has `found` outside the likelihood's domain.
   check_found = function(problem, spec, found) NULL,
@@ -53,6 +53,8 @@ distribution_defaults <- list(
   held_out_deviance = function(...) glm_deviance_on(...),
   # The `n` of a criterion such as BIC, and what that counts.
   counted = "row",
+  # Whether a row of weight 3 is three individuals, which a resample draws apart.
+  has_frequencies = FALSE,
   sample_size = function(y, weights) sum(weights > 0),
   # With its own dispersion, -2 log L grows as `count(weights) * log(deviance)`.
   count = sum,

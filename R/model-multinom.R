@@ -33,12 +33,14 @@ fitter_of.multinom <- function(model) fitter_if(model, c("nnet", "multinom"), c(
 #' @export
 refit_model.multinom <- function(model, call, changes, caller) {
   utils::capture.output(refit <- refit_model.default(model, call[names(call) != "Wts"], changes, caller))
+  # Unlike the other fitters, this never needs a start to give a fit. Left in, it would spoil drop1() and anova().
+  refit$call$Wts <- NULL
   refit
 }
 
 #' @export
 retries.multinom <- function(model, fit) {
-  beta <- fit$by_class
+  beta <- matrix(fit$own, ncol = length(fit$assign), byrow = TRUE)
   patient <- list(maxit = 10000, reltol = 1e-14, MaxNWts = if (length(beta) > 400) 2 * length(beta) + 1000)
   if (!is.null(model.offset(fit$model)) || length(fit$family$empty) > 0L) {
     return(list(patient))

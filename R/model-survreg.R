@@ -52,12 +52,17 @@ refit_model.survreg <- function(model, call, changes, caller) {
 # A refit by survreg() as tobit() would return it. The limits are in the response already.
 #' @export
 refit_model.tobit <- function(model, call, changes, caller) {
+  limits <- as.list(model$call)[given_among(model$call, c("left", "right"))]
+  values <- lapply(setNames(nm = unlist(lapply(limits, all.vars))), find_variable, NULL, environment(call$formula))
+  # A variable that holds a limit may change, as that of a loop does.
+  with_values <- function(expression) do.call(substitute, list(expression, Filter(is_number, values)))
+  if (!inherits(call$formula, "terms")) call$formula[[2L]] <- with_values(call$formula[[2L]])
   call <- with_arguments(call, list(dist = model$dist), c("dist", "left", "right"))
   refit <- refit_model.survreg(model, call, changes, caller)
   refit$formula <- formula <- formula(refit$terms)
   formula[[2L]] <- model$call$formula[[2L]]
-  limits <- as.list(model$call)[given_among(model$call, c("left", "right"))]
-  refit$call <- with_arguments(refit$call, c(list(formula = formula), limits, list(dist = model$call$dist)))
+  if (is.null(model$call$dist)) refit$call$dist <- NULL
+  refit$call <- with_arguments(refit$call, c(list(formula = formula), lapply(limits, with_values)))
   refit$call[[1L]] <- fitter_name("AER", "tobit", caller)
   structure(refit, class = class(model))
 }

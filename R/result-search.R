@@ -32,8 +32,10 @@ search_parts <- function(problem, spec, found, model) {
   distribution <- distribution_of(family)
   estimate <- limit_of(problem, found, model$coefficients)
   separation <- estimate$separation
-  names <- distribution$own_names(spec)
+  names <- distribution$own_names(spec, problem)
   direction <- if (is.list(found$best$separation) && !is.null(names)) found$best$separation$own_direction
+  # The own parameters of a multinomial model are all its coefficients.
+  if (!is.null(estimate$by_class)) separation[c("divergent", "limits")] <- NULL
   divergent <- c(names[direction != 0], sprintf("log P(%s)", family[["empty"]]))
   if (length(divergent) > 0L) {
     if (separation$status == "overlap") separation$status <- "monotone"
@@ -46,15 +48,19 @@ search_parts <- function(problem, spec, found, model) {
   )
   parts[[if (distribution$counted == "event") "nevent" else "n"]] <- sample_size(spec, family)
   parts$own <- found$best$own
-  parts$by_class <- distribution$by_class(found$best$own, problem)
+  parts$by_class <- estimate$by_class
   parts
 }
 
 # The estimate of the best model `found`, from the solver's `coefficients`.
 limit_of <- function(problem, found, coefficients, x = NULL) {
-  beta <- distribution_of(problem$family)$coefficients(coefficients, found$best$own, problem)
+  distribution <- distribution_of(problem$family)
+  beta <- distribution$coefficients(coefficients, found$best$own, problem)
   estimate <- list(beta = setNames(beta, colnames(problem$x)), eta = found$best$eta)
-  with_limits(estimate, found$best$separation, seq_along(found$best$eta), x)
+  estimate <- with_limits(estimate, found$best$separation, seq_along(found$best$eta), x)
+  estimate$by_class <- distribution$by_class(found$best, problem)
+  if (!is.null(estimate$by_class)) estimate$reported[] <- estimate$by_class[1L, ]
+  estimate
 }
 
 #' @rdname hglm_cox_search

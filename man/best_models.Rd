@@ -36,9 +36,9 @@ of all models. The proof counts the subsets that are not listed, and gives each 
 the search and its size allow. If that does not settle it, a longer list is searched for, in about
 the time of the first search or a second.
 
-\code{predict(hglm_search(fit), average = TRUE)} averages by these weights. A fit from \code{\link[=hglm_fss]{hglm_fss()}} needs
-no \code{hglm_search()}. A result of \code{\link[=hglm_step]{hglm_step()}} does: it is a plain \code{lm} or \code{glm}, whose \code{predict()} is
-R's own and predicts from the best model alone, whatever other arguments it is given.
+\code{predict(hglm_search(fit), average = TRUE)} averages a linear model or a GLM by these weights. A fit
+from \code{\link[=hglm_fss]{hglm_fss()}} needs no \code{hglm_search()}. A result of \code{\link[=hglm_step]{hglm_step()}} does: it is an ordinary model, whose own
+\code{predict()} uses the best model alone, whatever other arguments it is given.
 }
 \examples{
 fit <- hglm_fss(mpg ~ ., data = mtcars, delta = 2)

@@ -62,7 +62,8 @@ threads or workers, unless a search reaches its time limit. Rows repeated by the
 noise look like signal, so it selects more terms than the data would. Subsamples do not.
 
 A Cox model with a \code{cluster} or an \code{id} has its clusters drawn whole, and a conditional logistic
-model its matched sets. Their deviance is minus twice the log partial likelihood.
+model its matched sets. An ordinal or multinomial model has the individuals drawn that its whole weights
+count. Any other row is drawn with its weight. The deviance of a model that is no GLM is \verb{-2 log L}.
 }
 \examples{
 stability <- hglm_stability(hglm_fss(Fertility ~ ., data = swiss), times = 50, seed = 1)

@@ -115,8 +115,8 @@ Only the first three take constraints on the coefficients. All take those on the
 the \code{strata()}, \code{nominal} effects, \code{cluster} and \code{id} of \code{object}.
 
 If the fitter's defaults stop short of the proven value, as those of \code{multinom()} and \code{polr()} often do, the
-result's call has a tighter tolerance. Failing that it has starting values, which \code{update()} must drop if
-it changes the terms.
+result's call has a tighter tolerance. Failing that the refit starts at the proven values. Those stay in the call
+as \code{start} or \code{init}, which \code{update()} must set to \code{NULL} if it changes the terms. A \code{multinom} does not keep them.
 
 A model with no finite estimate is judged by its limit, with the conditions of \code{\link[=check_separation]{check_separation()}}. That
 happens to a level with no events, or with only the lowest category, and to a category that is empty but

@@ -6,7 +6,7 @@
 \alias{hglmfss-package}
 \title{hglmfss: Provably Best Generalized Linear Models by AIC or BIC}
 \description{
-Finds the generalized linear model that minimises an information criterion, and proves that no other is better, by branch and bound. Constraints can limit collinearity or state expert knowledge, separation is detected, and the result behaves like a 'glm' object. Cox models can be searched too, and intervals can allow for the selection. Implements "Automated Model Selection for Generalized Linear Models" by Schwendinger, Schwendinger and Vana-Guer (2024) \doi{10.48550/arXiv.2404.16560}, behind the interface of the 'holiglm' package.
+Finds the generalized linear model that minimises an information criterion, and proves that no other is better, by branch and bound. Constraints can limit collinearity or state expert knowledge, separation is detected, and the result behaves like a 'glm' object. Ordinal, multinomial, Cox and parametric survival models can be searched too, and intervals can allow for the selection. Implements "Automated Model Selection for Generalized Linear Models" by Schwendinger, Schwendinger and Vana-Guer (2024) \doi{10.48550/arXiv.2404.16560}, behind the interface of the 'holiglm' package.
 }
 \details{
 Start with \code{\link[=hglm_step]{hglm_step()}} in place of \code{step()}, with \code{\link[=hglm_fss]{hglm_fss()}} for a formula, or with

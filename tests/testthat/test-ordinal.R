@@ -49,6 +49,13 @@ test_that("separation and an empty category are judged by their limits, and said
   expect_near(c(best_models(best)$ic, AIC(best)), rep(expected + 2, 2L), 1e-2)
 })
 
+test_that("a resample draws the individuals that the weights count", {
+  people <- MASS::housing[rep(1:72, MASS::housing$Freq), ]
+  models <- list(MASS::polr(Sat ~ Infl * Cont, MASS::housing, Freq), MASS::polr(Sat ~ Infl * Cont, people))
+  drawn <- lapply(models, function(model) hglm_stability(ordinal_step(model), 5, seed = 1))
+  expect_equal(drawn[[1L]][c("coefficients", "resamples")], drawn[[2L]][c("coefficients", "resamples")])
+})
+
 test_that("an ordinal model that is not convex is refused, with the reason", {
   refused <- function(model, ...) expect_error(hglm_step(model, ...), "not convex", class = "hglmfss_unsupported")
   refused(MASS::polr(rating ~ temp, ordinal::wine, method = "cauchit"))

@@ -50,6 +50,21 @@ test_that("current status data have a positive scale, or are refused", {
   expect_error(hglm_step(quietly(eval(with_terms(call, "x1")))), "no finite scale", class = "hglmfss_unsupported")
 })
 
+test_that("a tobit keeps the limits and the distribution that a loop gave it", {
+  skip_if_not_installed("AER")
+  set.seed(3)
+  data <- na.omit(class_data())
+  results <- list()
+  for (cap in c(1, 3)) {
+    kind <- if (cap == 1) "logistic" else "gaussian"
+    model <- AER::tobit(y ~ x1 + x3, right = cap, dist = kind, data = data)
+    results[[kind]] <- expect_silent(hglm_step(model, y ~ x1 + x3 + f, trace = 0))
+  }
+  expected <- AER::tobit(reformulate(labels(terms(results$logistic)), "y"), right = 1, dist = "logistic", data = data)
+  expect_equal(AIC(update(results$logistic)), AIC(expected))
+  expect_equal(anova(results$logistic)$Deviance, anova(expected)$Deviance)
+})
+
 test_that("a parametric survival model that is not convex is refused, with the reason", {
   refused <- function(model, reason, ...) expect_error(hglm_step(model, ...), reason, class = "hglmfss_unsupported")
   refused(survreg(Surv(time, status) ~ age, lung, dist = "t"), "not convex")
