@@ -56,8 +56,8 @@ impl<'a, 'p, R: Relaxation> Dive<'a, 'p, R> {
         }
     }
 
-    /// Dives, and leaves what is still open in the queue. Returns the count of all nodes so far.
-    pub fn run(mut self) -> u64 {
+    /// Dives, and leaves what is still open in the queue.
+    pub fn run(mut self) {
         while let Some((mut node, mut state)) = self.next_node() {
             match self.process(&mut node, &mut state) {
                 Ok(Some(branch)) => self.push_children(node, state, branch),
@@ -73,7 +73,7 @@ impl<'a, 'p, R: Relaxation> Dive<'a, 'p, R> {
             }
         }
         self.hand_back(self.stack.len());
-        self.tree.solver.monitor.count_nodes(self.uncounted)
+        self.tree.solver.monitor.count_nodes(self.uncounted);
     }
 
     fn bytes(state: &Option<R::State>) -> usize {

@@ -1,5 +1,6 @@
 //! A whole solve: presolve, local search, the tree, and what came of them.
 
+use super::heuristics::Heuristics;
 use super::tree::Tree;
 use super::{Outcome, Wanted, Watched};
 use crate::family::Knot;
@@ -9,14 +10,6 @@ use crate::model::{Node, Problem, Rank, Sign};
 use crate::monitor::{locked, Monitor, Stopped};
 use crate::presolve::{examine_separation, tighten, Presolved, Separation};
 use crate::relax::{place_knots, Conic, LeastSquares, Newton};
-
-/// With more units than this, moves are slow. A short walk then comes first, so that an early
-/// limit finds something fitted.
-const MANY_UNITS: usize = 300;
-const SHORT_WALK: usize = 50;
-
-/// The first walk has this many moves, and this many more for each unit.
-const FIRST_WALK: [usize; 2] = [5, 2];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -128,14 +121,7 @@ impl Solver<'_> {
     }
 
     fn find_first_models(&self, tree: &Tree) -> Result<(), Stopped> {
-        tree.try_smallest_model()?;
-        let units = self.known.root.choices.len();
-        if !crate::relax::small::is_quick(&self.known.root, self.problem) {
-            if units > MANY_UNITS {
-                tree.search_locally(SHORT_WALK, 0)?;
-            }
-            tree.search_locally(FIRST_WALK[0] + FIRST_WALK[1] * units, 0)?;
-        }
+        Heuristics::new(tree).begin(tree)?;
         if self.known.fits_perfectly {
             let mut root = self.known.root.clone();
             self.problem.logic.propagate(&mut root.choices);

@@ -4,8 +4,8 @@
 
 use super::best_signs::with_best_signs;
 use super::dive::{Budget, Dive};
+use super::heuristics::Heuristics;
 use super::incumbents::{Incumbents, Standing};
-use super::local::LocalSearch;
 use super::moments::Moments;
 use super::outcome::with_claim;
 use super::queue::Queue;
@@ -35,13 +35,6 @@ const YOUNG_DIVE_DIVISORS: [u64; 2] = [16, 8];
 /// With a full queue, dives are this many times as long.
 const BACKLOG_STRETCH: usize = 64;
 
-/// Local search runs again whenever the count of nodes has grown by this factor. Its moves for
-/// each node, and in all, keep it to a few per cent of the work.
-const LOCAL_SEARCH_GROWTH: u64 = 3;
-const MOVES_PER_DIVE: f64 = 4096.0;
-const MOST_MOVES_PER_NODE: f64 = 2.0;
-const MOST_MOVES: f64 = 2e6;
-
 /// No limit can cut short the check of a model that is returned, so only this many wait for the end.
 const MOST_UNCHECKED: usize = 8;
 
@@ -56,10 +49,8 @@ pub struct Tree<'a> {
     /// The models that are above the cutoff at every theta. Each knot would meet them again.
     pub refuted: Mutex<HashSet<(Vec<bool>, Vec<Sign>)>>,
     moments: OnceLock<Option<Moments<'a>>>,
-    /// The count of nodes at which local search runs again.
-    next_walk: AtomicU64,
-    /// One worker at a time takes its turns.
-    local: Mutex<Option<LocalSearch<'a>>>,
+    /// One worker at a time takes their turns.
+    heuristics: Mutex<Option<Heuristics<'a>>>,
 }
 
 /// A worker's copy of what the incumbents imply.
@@ -72,16 +63,6 @@ pub struct View<'a> {
     pub tie_to_beat: Option<(f64, Vec<bool>)>,
 }
 
-/// The next count of nodes at which local search runs. The counts are fixed, so that a search in
-/// slices walks as often as an unbroken one.
-fn next_walk<R: Relaxation>(nodes: u64) -> u64 {
-    let mut due = R::NODES_PER_DIVE.div_ceil(FIRST_DIVE_DIVISOR);
-    while due <= nodes {
-        due *= LOCAL_SEARCH_GROWTH;
-    }
-    due
-}
-
 impl<'a> Tree<'a> {
     pub fn new(solver: &'a Solver<'a>, options: &'a Options) -> Self {
         Self {
@@ -92,8 +73,7 @@ impl<'a> Tree<'a> {
             unresolved: Mutex::default(),
             refuted: Mutex::default(),
             moments: OnceLock::new(),
-            next_walk: AtomicU64::new(0),
-            local: Mutex::default(),
+            heuristics: Mutex::default(),
         }
     }
 
@@ -188,11 +168,10 @@ impl<'a> Tree<'a> {
     /// Searches below `nodes` until it is done or stopped, and returns the nodes still open.
     pub fn search<R: Relaxation>(&self, relaxation: &R, nodes: Vec<Node>) -> Vec<Node> {
         let queue = Queue::new(nodes);
-        self.next_walk.store(next_walk::<R>(self.solver.monitor.nodes()), Relaxed);
-        let mut local = LocalSearch::new(self.options, self.solver.monitor.nodes());
+        let mut heuristics = Heuristics::new(self);
         // The dive sees a stop for itself.
-        _ = local.go_first(self);
-        *locked(&self.local) = Some(local);
+        _ = heuristics.go_first(self);
+        *locked(&self.heuristics) = Some(heuristics);
         // Most searches end within a few nodes, and never need a second thread.
         self.dive_from(relaxation, &queue, true);
         let threshold = self.threshold(&locked(&self.incumbents));
@@ -209,7 +188,7 @@ impl<'a> Tree<'a> {
         queue.into_nodes().into_iter().filter(|node| node.bound <= cutoff).collect()
     }
 
-    /// Takes one node from the queue and dives. False if there was none to take, or on a stop.
+    /// Takes one node from the queue and dives. False if there was none to take, or after a stop.
     fn dive_from<R: Relaxation>(&self, relaxation: &R, queue: &Queue, is_first: bool) -> bool {
         let threshold = || self.threshold(&locked(&self.incumbents));
         let Some((node, lease)) = queue.take(threshold, self.solver.monitor) else { return false };
@@ -217,10 +196,10 @@ impl<'a> Tree<'a> {
             true => Budget::Alone(R::NODES_PER_DIVE / FIRST_DIVE_DIVISOR),
             false => Budget::Shared(self.dive_length::<R>(&node, lease.backlog)),
         };
-        let nodes = Dive::new(self, relaxation, queue, node, budget).run();
+        Dive::new(self, relaxation, queue, node, budget).run();
         drop(lease);
         self.report(queue.lowest_bound());
-        self.search_locally_if_due::<R>(nodes).is_ok()
+        true
     }
 
     /// The nodes for a dive from `node`, with a `backlog` of others waiting.
@@ -235,19 +214,10 @@ impl<'a> Tree<'a> {
             * (1 + BACKLOG_STRETCH * backlog / capacity) as u64
     }
 
-    fn search_locally_if_due<R: Relaxation>(&self, nodes: u64) -> Result<(), Stopped> {
-        let (due, next) = (self.next_walk.load(Relaxed), next_walk::<R>(nodes));
-        if nodes < due || self.next_walk.compare_exchange(due, next, Relaxed, Relaxed).is_err() {
-            return Ok(());
-        }
-        let per_node = (MOVES_PER_DIVE / R::NODES_PER_DIVE as f64).min(MOST_MOVES_PER_NODE);
-        self.search_locally((nodes as f64 * per_node).min(MOST_MOVES) as usize, nodes)
-    }
-
-    /// Gives local search the time that it is owed, unless another worker is doing so.
+    /// Gives the heuristics the time that they are owed, unless another worker is doing so.
     pub fn lend_time<R: Relaxation>(&self) -> Result<(), Stopped> {
-        let Ok(mut local) = self.local.try_lock() else { return Ok(()) };
-        local.as_mut().map_or(Ok(()), |local| local.catch_up(self, R::NODES_PER_DIVE))
+        let Ok(mut heuristics) = self.heuristics.try_lock() else { return Ok(()) };
+        heuristics.as_mut().map_or(Ok(()), |own| own.catch_up(self, R::NODES_PER_DIVE))
     }
 
     pub fn report(&self, lowest_score: f64) {

@@ -1,13 +1,13 @@
-//! Each part of local search, alone, against exact fits and the tree's optimum.
+//! Each heuristic, alone, against exact fits and the tree's optimum.
 
 use super::rough::{Guess, Rough};
+use super::sweep::Sweep;
 use super::*;
 use crate::model::{Problem, Row, SignGroup, Spec};
 use crate::monitor::Monitor;
 use crate::presolve::Presolved;
 use crate::relax::testing::{constrain, Family, Instance, KNOWN_SHAPE};
-use crate::search::sweep::Sweep;
-use crate::search::{Solver, Start};
+use crate::search::{Options, Solver, Start};
 
 const CANONICAL: [Family; 3] = [Family::Gaussian, Family::Logit, Family::Poisson];
 
@@ -50,7 +50,7 @@ fn holds(tree: &Tree, optimum: &Candidate) -> bool {
 }
 
 fn climbs_reach(tree: &Tree, optimum: &Candidate, _: u64) -> bool {
-    let mut local = LocalSearch::new(tree.options, 0);
+    let mut local = Heuristics::new(tree);
     (0..200).any(|turn| {
         local.climb(tree, turn % 2, best(tree)).unwrap();
         let mut climbs = local.climbers.iter().filter_map(|climber| climber.climb.as_ref());
@@ -64,7 +64,8 @@ fn a_prediction_is_what_the_switches_give() {
     let group = |spec: &mut Spec, _| spec.together = vec![(1, 2), (2, 7), (4, 5)];
     on_random_problems((&[Family::Gaussian], 10), 1.0, group, |tree, _, seed| {
         let (solver, mut random) = (tree.solver, Random::new(seed));
-        let mut sweep = Sweep::new(solver.known.centre.as_ref().unwrap(), &solver.problem.logic);
+        let (centre, logic) = (solver.known.centre.as_ref().unwrap(), &solver.problem.logic);
+        let mut sweep = Sweep::new(centre, logic, &[], solver.monitor).unwrap();
         let mut all: Vec<usize> = (0..sweep.selected.len()).collect();
         (0..20).all(|_| {
             random.shuffle(&mut all);
@@ -123,8 +124,7 @@ fn a_neighbourhood_of_all_units_holds_the_optimum() {
     on_random_problems((&CANONICAL, 6), 1.0, edit, |tree, optimum, seed| {
         best(tree).is_none_or(|smallest| {
             let nodes = tree.solver.monitor.nodes();
-            Neighbourhoods::new()
-                .search(tree, smallest, None, None, &mut Random::new(seed))
+            neighbourhood::search(tree, smallest, (&mut 20, None), None, &mut Random::new(seed))
                 .unwrap();
             holds(tree, optimum) && tree.solver.monitor.nodes() == nodes
         })
@@ -140,7 +140,7 @@ fn the_opening_gains_most_of_what_the_optimum_does() {
         |tree, optimum, _| {
             let excess = || locked(&tree.incumbents).best_value() - optimum.value;
             let before = excess();
-            crate::search::opening::walk(tree, 20).unwrap();
+            opening::walk(tree, 20).unwrap();
             excess() <= 0.3 * before + 2.0
         },
     );

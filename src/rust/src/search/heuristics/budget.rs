@@ -1,4 +1,4 @@
-//! How much of the time local search gets: more while the gap is hopeless, and less each time that
+//! How much of the time the heuristics get: more while the gap is hopeless, and less each time that
 //! a climb from elsewhere ends at the best model.
 
 use std::time::{Duration, Instant};
@@ -22,7 +22,7 @@ const AFTER_CONFIRMATION: f64 = 0.5;
 const PATIENCE: [f64; 2] = [10.0, 3.0];
 
 /// The seconds that it must have earned before it starts.
-const FIRST_DEBT: f64 = 1e-3;
+const FIRST_DEBT: f64 = 3e-4;
 
 /// The seconds that it can be given in advance.
 const ADVANCE: f64 = 1.0;
@@ -34,7 +34,8 @@ const LONGEST_TURN: f64 = 0.2;
 /// place of time, and a dive is worth these seconds.
 const SECONDS_PER_DIVE: f64 = 0.25;
 
-pub struct Share {
+#[derive(Default)]
+pub struct Budget {
     /// `None` if work is counted.
     clock: Option<Instant>,
     threads: f64,
@@ -44,21 +45,14 @@ pub struct Share {
     spent: f64,
     best_value: f64,
     spent_on_best: f64,
-    confirmations: i32,
+    /// The climbs from elsewhere that have ended at the best model.
+    pub confirmations: i32,
 }
 
-impl Share {
+impl Budget {
     pub fn new(threads: usize, counts_work: bool) -> Self {
-        Self {
-            clock: (!counts_work).then(Instant::now),
-            threads: threads as f64,
-            paid_until: 0.0,
-            credit: -FIRST_DEBT,
-            spent: 0.0,
-            best_value: f64::INFINITY,
-            spent_on_best: 0.0,
-            confirmations: 0,
-        }
+        let (clock, threads) = ((!counts_work).then(Instant::now), threads as f64);
+        Self { clock, threads, credit: -FIRST_DEBT, best_value: f64::INFINITY, ..Self::default() }
     }
 
     fn rate(&self, now: f64, gap: f64) -> f64 {
@@ -104,9 +98,5 @@ impl Share {
         if value < self.best_value {
             (self.best_value, self.spent_on_best, self.confirmations) = (value, self.spent, 0);
         }
-    }
-
-    pub fn note_confirmation(&mut self) {
-        self.confirmations += 1;
     }
 }

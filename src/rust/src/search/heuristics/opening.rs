@@ -3,8 +3,7 @@
 //! The design's triangle gives a Hessian for no pass over the rows: the one with equal weights.
 //! With the true gradient, a walk on it finds the strong units, and only their model is fitted.
 
-use super::tree::Tree;
-use super::{Options, Solver, Start};
+use super::walk::Walk;
 use crate::family::{Knot, RowState};
 use crate::fit::Expansion;
 use crate::kernels::{axpy, dot, sum};
@@ -13,6 +12,8 @@ use crate::model::Problem;
 use crate::monitor::{locked, Monitor, Stopped};
 use crate::presolve::Presolved;
 use crate::random::Random;
+use crate::search::tree::Tree;
+use crate::search::{Options, Solver, Start};
 
 /// The full model is slow to fit if its rows times its columns squared are more than this.
 const SLOW_FIT: f64 = 1e9;
@@ -45,44 +46,27 @@ impl Opening {
         }
         let known = Presolved::without_full_model(problem, monitor)?;
         problem.logic.limit_width(limit.min(width));
-        let models = {
-            let (solver, options) =
-                (Solver { problem, known: &known, monitor }, Options::default());
-            let tree = Tree::new(&solver, &options);
-            // After a stop, what it has found by then is still the best that is known.
-            _ = walk(&tree, MOVES_PER_COLUMN * width);
-            let found = std::mem::take(&mut locked(&tree.incumbents).models);
-            found
-                .into_iter()
-                .map(|held| (held.model.selected, held.model.signs))
-                .collect::<Vec<_>>()
-        };
+        let (solver, options) = (Solver { problem, known: &known, monitor }, Options::default());
+        let tree = Tree::new(&solver, &options);
+        // After a stop, what it has found by then is still the best that is known.
+        _ = walk(&tree, MOVES_PER_COLUMN * width);
+        let best = locked(&tree.incumbents).best().map(|best| vec![(best.selected, best.signs)]);
+        drop(tree);
         problem.logic.limit_width(limit);
-        Ok((!models.is_empty()).then_some(Self { known, start: Start { models, nodes: None } }))
+        Ok(best.map(|models| Self { known, start: Start { models, nodes: None } }))
     }
 }
 
 pub(super) fn walk(tree: &Tree, moves: usize) -> Result<(), Stopped> {
-    let (Solver { problem, monitor, .. }, mut random) = (*tree.solver, Random::new(0));
     tree.try_smallest_model()?;
-    for _ in 0..WALKS {
-        let Some((coefficients, knot)) = tree.best_estimate() else { break };
-        if !tree.walk_on(
-            &with_equal_weights(problem, coefficients, knot, monitor)?,
-            moves,
-            &mut random,
-        )? {
-            break;
-        }
-    }
-    Ok(())
+    let expand = |near, knot| with_equal_weights(*tree.solver, near, knot);
+    Walk { tree, moves, random: &mut Random::new(0) }.follow(WALKS, expand)
 }
 
 fn with_equal_weights(
-    problem: &Problem,
+    Solver { problem, monitor, .. }: Solver,
     coefficients: Vec<f64>,
     knot: Option<Knot>,
-    monitor: &Monitor,
 ) -> Result<Expansion, Stopped> {
     let (design, likelihood) = (&problem.design, problem.likelihood(knot));
     let (data, mut rows) = (design.data(), RowState::default());

@@ -3,6 +3,8 @@
 use crate::fit::Expansion;
 use crate::kernels::{axpy, rank_one};
 use crate::model::Logic;
+use crate::monitor::{Monitor, Stopped};
+use crate::tolerance::LOGIC;
 
 /// A column whose pivot is below this share of its diagonal counts as dependent.
 const LEAST_PIVOT: f64 = 1e-10;
@@ -31,11 +33,18 @@ pub struct Sweep<'a> {
     dependent: Vec<usize>,
     pub selected: Vec<bool>,
     pub size: usize,
+    /// What each logical row, and the width, may still grow by.
+    slacks: Vec<f64>,
+    room: f64,
 }
 
 impl<'a> Sweep<'a> {
-    /// Starts at the model with no unit.
-    pub fn new(expansion: &Expansion, logic: &'a Logic) -> Self {
+    pub fn new(
+        expansion: &Expansion,
+        logic: &'a Logic,
+        start: &[bool],
+        monitor: &Monitor,
+    ) -> Result<Self, Stopped> {
         let response = expansion.pull.len();
         let stride = (response + 1).next_multiple_of(4);
         let mut matrix = vec![0.0; stride * (response + 1)];
@@ -46,7 +55,7 @@ impl<'a> Sweep<'a> {
         }
         matrix[response * stride + response] = expansion.constant;
         let floors = (0..response).map(|j| LEAST_PIVOT * expansion.hessian[(j, j)]).collect();
-        Self {
+        let mut sweep = Self {
             logic,
             matrix,
             stride,
@@ -56,10 +65,17 @@ impl<'a> Sweep<'a> {
             dependent: Vec::new(),
             selected: vec![false; logic.units.len()],
             size: 0,
+            slacks: logic.rows.iter().map(|row| row.limit).collect(),
+            room: logic.max_width.min(u32::MAX as usize) as f64,
+        };
+        for unit in (0..start.len()).filter(|&unit| start[unit]) {
+            monitor.check()?;
+            sweep.switch(unit);
         }
+        Ok(sweep)
     }
 
-    fn entry(&self, i: usize, j: usize) -> f64 {
+    pub fn entry(&self, i: usize, j: usize) -> f64 {
         self.matrix[j * self.stride + i]
     }
 
@@ -83,8 +99,48 @@ impl<'a> Sweep<'a> {
         self.size = if self.is_swept[j] { self.size + 1 } else { self.size - 1 };
     }
 
+    /// 1 if switching `unit` takes it in, and -1 if it takes it out.
+    pub fn direction(&self, unit: usize) -> f64 {
+        1.0 - 2.0 * f64::from(self.selected[unit])
+    }
+
+    fn added_width(&self, unit: usize) -> f64 {
+        self.direction(unit) * self.logic.units[unit].width as f64
+    }
+
+    pub fn has_room(&self, units: &[usize]) -> bool {
+        units.iter().map(|&unit| self.added_width(unit)).sum::<f64>() <= self.room
+    }
+
+    pub fn is_feasible(&self) -> bool {
+        self.room >= 0.0 && self.slacks.iter().all(|&slack| slack >= -LOGIC)
+    }
+
+    /// A logical row that switching `units` would break.
+    pub fn broken_row(&self, units: &[usize]) -> Option<usize> {
+        let rows_of = &self.logic.rows_of;
+        let change = |row: usize, unit: usize| {
+            let place = rows_of[unit].binary_search_by_key(&row, |own| own.0);
+            place.map_or(0.0, |place| self.direction(unit) * rows_of[unit][place].1)
+        };
+        let is_broken = |&row: &usize| {
+            units.iter().map(|&unit| change(row, unit)).sum::<f64>() > self.slacks[row] + LOGIC
+        };
+        units.iter().flat_map(|&unit| &rows_of[unit]).map(|own| own.0).find(is_broken)
+    }
+
+    /// How much further from the logical constraints switching `unit` would take the model.
+    pub fn added_violation(&self, unit: usize) -> f64 {
+        let change = |slack: f64, added: f64| (added - slack).max(0.0) - (-slack).max(0.0);
+        let of_row = |own: &(usize, f64)| change(self.slacks[own.0], self.direction(unit) * own.1);
+        let rows: f64 = self.logic.rows_of[unit].iter().map(of_row).sum();
+        rows + change(self.room, self.added_width(unit))
+    }
+
     pub fn switch(&mut self, unit: usize) {
-        let logic = self.logic;
+        let (logic, direction) = (self.logic, self.direction(unit));
+        logic.rows_of[unit].iter().for_each(|own| self.slacks[own.0] -= direction * own.1);
+        self.room -= self.added_width(unit);
         self.selected[unit] = !self.selected[unit];
         let surcharge = logic.units[unit].surcharge;
         self.size = if self.selected[unit] { self.size + surcharge } else { self.size - surcharge };
@@ -105,36 +161,23 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// The loss and the size after switching `unit`.
-    pub fn preview(&self, unit: usize) -> (f64, usize) {
-        let (own, is_in) = (&self.logic.units[unit], self.selected[unit]);
-        let moves =
-            |j: usize, pivot: f64| if is_in { self.is_swept[j] } else { pivot > self.floors[j] };
-        let (mut loss, mut count) = (self.loss(), own.surcharge);
-        if let [j] = own.columns[..] {
-            if moves(j, self.entry(j, j)) {
-                loss -= self.entry(j, self.response).powi(2) / self.entry(j, j);
-                count += 1;
-            }
-        } else {
-            let part = |&j: &usize| {
-                own.columns.iter().chain([&self.response]).map(|&i| self.entry(i, j)).collect()
-            };
-            let mut block: Vec<Vec<f64>> = own.columns.iter().map(part).collect();
-            for (a, &j) in own.columns.iter().enumerate() {
-                let (done, later) = block.split_at_mut(a + 1);
-                let column = &done[a];
-                if moves(j, column[a]) {
-                    loss -= column[own.columns.len()].powi(2) / column[a];
-                    count += 1;
-                    for other in later {
-                        let factor = other[a] / column[a];
-                        other.iter_mut().zip(column).for_each(|(entry, x)| *entry -= factor * x);
-                    }
+    /// The loss and the size after switching `units`.
+    pub fn preview(&self, units: &[usize]) -> (f64, usize) {
+        match *units {
+            [unit] if self.is_simple(unit) => {
+                let j = self.logic.units[unit].columns[0];
+                let loss = self.loss() - self.entry(j, self.response).powi(2) / self.entry(j, j);
+                match self.selected[unit] {
+                    true => (loss, self.size - 1),
+                    false if self.entry(j, j) > self.floors[j] => (loss, self.size + 1),
+                    false => (self.loss(), self.size),
                 }
             }
+            _ => {
+                let Prediction { loss, size, .. } = self.predict(units);
+                (loss, size)
+            }
         }
-        (loss, if is_in { self.size - count } else { self.size + count })
     }
 
     /// The dependent columns of selected units that would be needed without column `j`.
@@ -163,11 +206,6 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// What it would cost to hold at zero a column that is in, if its coefficient were `value`.
-    pub fn cost_of_zero(&self, j: usize, value: f64) -> f64 {
-        value * value / self.entry(j, j).abs()
-    }
-
     /// The minimum after switching all of `units`.
     pub fn predict(&self, units: &[usize]) -> Prediction {
         let (all, mut size) = (&self.logic.units, self.size);
@@ -182,12 +220,8 @@ impl<'a> Sweep<'a> {
             }
         }
         moving.extend(columns().filter(|&j| !self.selected[self.logic.unit_of[j]]));
-        for &unit in units {
-            size = if self.selected[unit] {
-                size - all[unit].surcharge
-            } else {
-                size + all[unit].surcharge
-            };
+        for (own, is_in) in units.iter().map(|&unit| (&all[unit], self.selected[unit])) {
+            size = if is_in { size - own.surcharge } else { size + own.surcharge };
         }
         // Elimination in the block of the moving columns, with the response last.
         let (count, mut loss, mut pivots) = (moving.len(), self.loss(), Vec::new());

@@ -1,31 +1,37 @@
-//! Local search beside the tree, judged by true fits. Climbs from several sides and exact searches
-//! of neighbourhoods take turns, in a share of the time.
+//! Good models without proof. An opening and a first walk come before the tree. Beside it, climbs
+//! from several sides, exact searches of neighbourhoods and longer walks take turns, under one budget.
 
+mod budget;
 mod climb;
+mod judge;
 mod moves;
 mod neighbourhood;
+mod opening;
 mod rough;
-mod share;
 mod signs;
 mod starts;
+mod sweep;
+mod tabu;
 #[cfg(test)]
 mod tests;
+mod walk;
 
-use super::tree::Tree;
-use super::Options;
+pub use opening::Opening;
+
 use crate::fit::{Candidate, Effort, NoFit};
 use crate::monitor::{locked, Stopped};
 use crate::random::Random;
 use crate::relax::small;
+use crate::search::tree::Tree;
 use crate::tolerance::OPTIMALITY;
-use climb::{Climb, Course, Position};
-use neighbourhood::Neighbourhoods;
+use budget::Budget;
+use climb::{Climb, Course, Position, TENURE};
 use rough::Rough;
-use share::Share;
 use signs::SignRules;
 use starts::Side;
 use std::collections::HashSet;
 use std::time::Instant;
+use walk::Walk;
 
 /// Two climbs are under way at a time. Each has the sides of its first starts, then of the others.
 const SIDES: [[&[Side]; 2]; 2] = [
@@ -33,8 +39,22 @@ const SIDES: [[&[Side]; 2]; 2] = [
     [&[Side::Smallest, Side::Best], &[Side::Kicked, Side::Widened]],
 ];
 
-/// The parts of the time for each climb, and for neighbourhoods.
-const PARTS: [f64; 3] = [1.0, 1.0, 0.5];
+/// The parts of the budget: for each climb, for neighbourhoods, and for walks. Those have less
+/// where the quadratic can mislead.
+const PARTS: [f64; 4] = [1.0, 1.0, 0.5, 0.5];
+const NEIGHBOURHOODS: usize = 2;
+const WALKS: usize = 3;
+const MISLED_WALKS: f64 = 0.2;
+
+/// The first walk has this many moves, and this many more for each unit. Each later one has twice
+/// those of the last, up to a limit.
+const FIRST_WALK: [usize; 2] = [5, 2];
+const LONGEST_WALK: usize = 1 << 20;
+
+/// With more units than this, moves are slow. A short walk then comes first, so that an early
+/// limit finds something fitted.
+const MANY_UNITS: usize = 300;
+const SHORT_WALK: usize = 50;
 
 /// A climb in one direction gets this many times its part, to draw level with stepwise selection soon.
 const URGENCY: f64 = 2.0;
@@ -69,8 +89,9 @@ const RIDGE_SPREAD: f64 = 20.0;
 /// A climb has ended at the best model if their values are this near.
 const SAME_VALUE: f64 = 0.1;
 
-/// About how much of a dive a step is worth.
+/// About how much of a dive a step of a climb is worth, and a move of a walk.
 const DIVES_PER_STEP: f64 = 1.0 / 128.0;
+const DIVES_PER_MOVE: f64 = 1.0 / 32768.0;
 
 /// How many ends of climbs are kept, to shape neighbourhoods.
 const MOST_RIVALS: usize = 8;
@@ -87,36 +108,49 @@ struct Climber<'a> {
     has_found: bool,
 }
 
-pub struct LocalSearch<'a> {
-    share: Share,
+pub struct Heuristics<'a> {
+    budget: Budget,
     random: Random,
     first_node: u64,
     /// The seconds that each of the [`PARTS`] has had.
-    spent: [f64; 3],
+    spent: [f64; 4],
     climbers: [Climber<'a>; 2],
-    neighbourhoods: Neighbourhoods,
+    /// The free units of the next neighbourhood, and the moves of the last walk.
+    size: usize,
+    moves: usize,
     rivals: Vec<Vec<bool>>,
     offered: HashSet<Vec<bool>>,
     /// Made when first needed: the sign rules, and the coefficients of the smallest model.
-    prepared: Option<(SignRules, Vec<f64>)>,
+    prepared: Option<(SignRules<'a>, Vec<f64>)>,
 }
 
-impl<'a> LocalSearch<'a> {
-    /// For a search that has counted `nodes` already.
-    pub fn new(options: &Options, nodes: u64) -> Self {
+impl<'a> Heuristics<'a> {
+    pub fn new(tree: &Tree) -> Self {
+        let (options, nodes) = (tree.options, tree.solver.monitor.nodes());
         // A resumed search has made its first starts.
         let starts = if nodes > 0 { SIDES[1][0].len() } else { 0 };
         Self {
-            share: Share::new(options.threads, options.node_limit < u64::MAX),
+            budget: Budget::new(options.threads, options.node_limit < u64::MAX),
             random: Random::new(nodes),
             first_node: nodes,
-            spent: [0.0; 3],
+            spent: [0.0; 4],
             climbers: [0; 2].map(|_| Climber { starts, ..Climber::default() }),
-            neighbourhoods: Neighbourhoods::new(),
+            size: neighbourhood::FIRST_SIZE,
+            moves: FIRST_WALK[0] + FIRST_WALK[1] * tree.solver.known.root.choices.len(),
             rivals: Vec::new(),
             offered: HashSet::new(),
             prepared: None,
         }
+    }
+
+    /// Finds the models with which a new search begins.
+    pub fn begin(&self, tree: &Tree) -> Result<(), Stopped> {
+        let root = &tree.solver.known.root;
+        tree.try_smallest_model()?;
+        let walks = (root.choices.len() > MANY_UNITS).then_some(SHORT_WALK).into_iter();
+        let mut walks =
+            walks.chain([self.moves]).filter(|_| !small::is_quick(root, tree.solver.problem));
+        walks.try_for_each(|moves| Walk { tree, moves, random: &mut Random::new(0) }.run(true))
     }
 
     /// Takes time in advance if the full model separates every row. The bound is then no more than
@@ -128,7 +162,7 @@ impl<'a> LocalSearch<'a> {
         if is_complete && self.first_node == 0 && !problem.logic.is_capped {
             let (gap, units) = (gap_in_units(tree), known.root.free_units().count());
             if gap >= SEPARATED_GAP && units as f64 >= 2.0 * gap {
-                self.share.advance();
+                self.budget.advance();
             }
         }
         self.take_turns(tree)
@@ -142,20 +176,20 @@ impl<'a> LocalSearch<'a> {
         }
         let is_small = small::has_few_columns(&tree.solver.known.root, tree.solver.problem);
         let gap = if is_small && tree.solver.problem.is_quadratic() { 0.0 } else { gap };
-        self.share.earn(nodes as f64 / nodes_per_dive as f64, gap);
+        self.budget.earn(nodes as f64 / nodes_per_dive as f64, gap);
         self.take_turns(tree)
     }
 
     fn take_turns(&mut self, tree: &Tree<'a>) -> Result<(), Stopped> {
-        while self.share.is_owed() {
+        while self.budget.is_owed() {
             let (started, best) = (Instant::now(), locked(&tree.incumbents).best());
-            self.share.note_best(best.as_ref().map_or(f64::INFINITY, |best| best.value));
+            self.budget.note_best(best.as_ref().map_or(f64::INFINITY, |best| best.value));
             let part = self.next_part(tree, best.as_ref());
-            let work = self.take_turn(tree, part, best)?;
+            let work = self.take_turn(tree, part, best)?.max(DIVES_PER_STEP);
             let climb = self.climbers.get(part).and_then(|climber| climber.climb.as_ref());
             let is_urgent = climb.is_some_and(|(_, climb)| climb.course != Course::Free);
             self.spent[part] +=
-                self.share.pay(started, work) / if is_urgent { URGENCY } else { 1.0 };
+                self.budget.pay(started, work) / if is_urgent { URGENCY } else { 1.0 };
         }
         Ok(())
     }
@@ -163,9 +197,7 @@ impl<'a> LocalSearch<'a> {
     /// The part that is furthest behind, of those that can do something.
     fn next_part(&self, tree: &Tree, best: Option<&Candidate>) -> usize {
         let problem = tree.solver.problem;
-        if problem.design.columns() > MOST_COLUMNS {
-            return SIDES.len();
-        }
+        let can_climb = problem.design.columns() <= MOST_COLUMNS;
         // Neighbourhoods are for a model that climbs cannot improve. Around one that separates
         // the rows, no bound prunes and every fit is slow.
         let is_ripe = |best: &Candidate| {
@@ -173,9 +205,12 @@ impl<'a> LocalSearch<'a> {
             self.climbers[1].starts > SIDES[1][0].len()
                 && loss > problem.criterion.loss_per_unit(loss)
         };
-        let parts = if best.is_some_and(is_ripe) { PARTS.len() } else { SIDES.len() };
-        let due = |part: usize| self.spent[part] / PARTS[part];
-        (0..parts).min_by(|&a, &b| due(a).total_cmp(&due(b))).unwrap_or(0)
+        let is_ready = [can_climb, can_climb, !can_climb || best.is_some_and(is_ripe), true];
+        let trust =
+            |part| if part == WALKS && !problem.is_quadratic() { MISLED_WALKS } else { 1.0 };
+        let due = |part: usize| self.spent[part] / (PARTS[part] * trust(part));
+        let ready = [WALKS, 0, 1, NEIGHBOURHOODS].into_iter().filter(|&part| is_ready[part]);
+        ready.min_by(|&a, &b| due(a).total_cmp(&due(b))).unwrap_or(WALKS)
     }
 
     /// Returns the work done, in dives.
@@ -186,17 +221,18 @@ impl<'a> LocalSearch<'a> {
         best: Option<Candidate>,
     ) -> Result<f64, Stopped> {
         tree.solver.monitor.check()?;
-        match best {
-            _ if part < SIDES.len() => self.climb(tree, part, best).map(|()| DIVES_PER_STEP),
-            Some(best) => {
-                let rival = self.rivals.get(self.random.below(2 * self.rivals.len()));
-                let rival = rival.map(Vec::as_slice);
-                Ok(self
-                    .neighbourhoods
-                    .search(tree, best, rival, self.share.end_of_turn(), &mut self.random)?
-                    .max(DIVES_PER_STEP))
+        let random = &mut self.random;
+        match (part, best) {
+            (NEIGHBOURHOODS, Some(best)) => {
+                let shape = (&mut self.size, self.rivals.get(random.below(2 * self.rivals.len())));
+                neighbourhood::search(tree, best, shape, self.budget.end_of_turn(), random)
             }
-            None => Ok(DIVES_PER_STEP),
+            (NEIGHBOURHOODS | WALKS, _) => {
+                self.moves = LONGEST_WALK.min(2 * self.moves);
+                Walk { tree, moves: self.moves, random }.run(false)?;
+                Ok(self.moves as f64 * DIVES_PER_MOVE)
+            }
+            (_, best) => self.climb(tree, part, best).map(|()| DIVES_PER_STEP),
         }
     }
 
@@ -209,7 +245,7 @@ impl<'a> LocalSearch<'a> {
     ) -> Result<(), Stopped> {
         let (signs, base) = match &self.prepared {
             Some(prepared) => prepared,
-            None => self.prepared.insert((SignRules::new(tree.solver.problem), base(tree)?)),
+            None => self.prepared.insert((SignRules::new(*tree.solver), base(tree)?)),
         };
         let (climber, random) = (&mut self.climbers[index], &mut self.random);
         let has_moved = match &mut climber.climb {
@@ -244,12 +280,12 @@ impl<'a> LocalSearch<'a> {
         }
         if has_ended {
             let best_value = locked(&tree.incumbents).best_value();
-            self.share.note_best(best_value);
+            self.budget.note_best(best_value);
             if climb.best.value > best_value + SAME_VALUE {
                 self.rivals.insert(0, climb.best.selected.clone());
                 self.rivals.truncate(MOST_RIVALS);
             } else if side.is_independent() && !climber.has_found {
-                self.share.note_confirmation();
+                self.budget.confirmations += 1;
             }
             climber.climb = None;
         }
@@ -315,7 +351,7 @@ fn start<'a>(
         Side::Largest => climb.course = Course::Backward,
         Side::Kicked => (0..own.len())
             .filter(|&unit| own[unit] != selected[unit])
-            .for_each(|unit| climb.freeze(unit, random)),
+            .for_each(|unit| climb.tabu.freeze(unit, TENURE, random)),
         _ => {}
     }
     Ok(Some(climb))

@@ -4,11 +4,12 @@
 use super::moves::{Move, Moves};
 use super::rough::{Guess, Point, Rough};
 use super::signs::SignRules;
+use super::sweep::{Prediction, Sweep};
+use super::tabu::Tabu;
 use crate::fit::Expansion;
-use crate::model::{Choice, Problem};
+use crate::model::Problem;
 use crate::monitor::Stopped;
 use crate::random::Random;
-use crate::search::sweep::{Prediction, Sweep};
 use crate::search::Solver;
 
 /// The most fits for one step: on a course in one direction, and on a free one.
@@ -28,7 +29,7 @@ const DRIFT: f64 = 0.25;
 const STEPS_PER_EXPANSION: usize = 100;
 
 /// The steps for which a move may not be undone: at least the first, and less than the sum.
-const TENURE: [usize; 2] = [2, 6];
+pub const TENURE: [usize; 2] = [2, 6];
 
 /// A step is progress if it improves on the climb's best by this much of the criterion.
 const PROGRESS: f64 = 0.01;
@@ -64,27 +65,13 @@ pub struct Climb<'a> {
     rough: Rough<'a>,
     expansion: Expansion,
     sweep: Sweep<'a>,
-    frozen_until: Vec<usize>,
-    steps: usize,
+    pub tabu: Tabu,
     usual_error: f64,
     pub course: Course,
     pub here: Position,
     pub best: Position,
     /// The steps since it last made progress.
     pub stall: usize,
-}
-
-fn swept<'a>(
-    solver: Solver<'a>,
-    expansion: &Expansion,
-    selected: &[bool],
-) -> Result<Sweep<'a>, Stopped> {
-    let mut sweep = Sweep::new(expansion, &solver.problem.logic);
-    for unit in (0..selected.len()).filter(|&unit| selected[unit]) {
-        solver.monitor.check()?;
-        sweep.switch(unit);
-    }
-    Ok(sweep)
 }
 
 /// The true fit of a predicted model.
@@ -118,8 +105,8 @@ impl<'a> Climb<'a> {
         near: Option<&[f64]>,
     ) -> Result<Option<Self>, Stopped> {
         let (problem, expansion) = (solver.problem, rough.expand(near)?);
-        let mut sweep = swept(solver, &expansion, selected)?;
-        while let Some(unit) = Self::wrong_sign(solver, &sweep, signs) {
+        let mut sweep = Sweep::new(&expansion, &problem.logic, selected, solver.monitor)?;
+        while let Some(unit) = signs.offender(&sweep, &sweep.predict(&[])) {
             solver.monitor.check()?;
             sweep.switch(unit);
         }
@@ -132,8 +119,7 @@ impl<'a> Climb<'a> {
                 rough,
                 expansion,
                 sweep,
-                frozen_until: vec![0; selected.len()],
-                steps: 0,
+                tabu: Tabu::new(selected.len()),
                 usual_error: 0.0,
                 course: Course::Free,
                 best: here.clone(),
@@ -143,34 +129,15 @@ impl<'a> Climb<'a> {
         }))
     }
 
-    fn wrong_sign(solver: Solver, sweep: &Sweep, signs: &SignRules) -> Option<usize> {
-        let (logic, coefficients) =
-            (&solver.problem.logic, sweep.coefficients(&sweep.predict(&[])));
-        let may_go = |j: usize| {
-            let (unit, mut without) = (logic.unit_of[j], sweep.selected.clone());
-            without[unit] = false;
-            solver.known.root.choices[unit] == Choice::Free
-                && logic.units[unit].columns.len() == 1
-                && (logic.rows_of[unit].is_empty() || logic.allows(&without))
-        };
-        let strength = |j: usize| sweep.cost_of_zero(j, coefficients[j]);
-        signs.offender(&coefficients, strength, may_go).map(|j| logic.unit_of[j])
-    }
-
-    /// Keeps `unit` as it is for a while.
-    pub fn freeze(&mut self, unit: usize, random: &mut Random) {
-        self.frozen_until[unit] = self.steps + TENURE[0] + random.below(TENURE[1]);
-    }
-
     fn expand_if_due(&mut self) -> Result<(), Stopped> {
-        let point = &self.here.point;
-        let has_drifted = !self.solver.problem.is_quadratic()
+        let (Solver { problem, monitor, .. }, point) = (self.solver, &self.here.point);
+        let has_drifted = !problem.is_quadratic()
             && (point.loss - self.sweep.loss()).abs() > DRIFT * self.rough.unit;
         if has_drifted {
             self.expansion = self.rough.expand(Some(&point.coefficients))?;
         }
-        if has_drifted || self.steps % STEPS_PER_EXPANSION == STEPS_PER_EXPANSION - 1 {
-            self.sweep = swept(self.solver, &self.expansion, &self.here.selected)?;
+        if has_drifted || self.tabu.step % STEPS_PER_EXPANSION == STEPS_PER_EXPANSION - 1 {
+            self.sweep = Sweep::new(&self.expansion, &problem.logic, &self.here.selected, monitor)?;
         }
         Ok(())
     }
@@ -183,10 +150,9 @@ impl<'a> Climb<'a> {
         let is_frozen = |unit: usize| match self.course {
             Course::Forward => self.sweep.selected[unit],
             Course::Backward => !self.sweep.selected[unit],
-            Course::Free => self.frozen_until[unit] > self.steps,
+            Course::Free => self.tabu.is_frozen(unit),
         };
-        let rules = (&self.solver.known.root, signs);
-        let moves = Moves::new(problem, rules, &self.sweep, is_frozen, is_free);
+        let moves = Moves::new(self.solver, signs, &self.sweep, is_frozen, is_free);
         let mut chosen = None;
         let mut least = if is_free { f64::INFINITY } else { criterion.score_of(self.here.value) };
         for Move { units, prediction } in moves.take(MOST_FITS[usize::from(is_free)]) {
@@ -215,13 +181,13 @@ impl<'a> Climb<'a> {
             self.course = Course::Free;
             return Ok(!is_free);
         };
-        self.steps += 1;
+        self.tabu.step += 1;
         // Units leave first, since one that comes in may depend on them.
         units.sort_by_key(|&unit| !self.sweep.selected[unit]);
         for unit in units {
             self.sweep.switch(unit);
             if is_free {
-                self.freeze(unit, random);
+                self.tabu.freeze(unit, TENURE, random);
             }
         }
         self.here = Position::new(problem, self.sweep.selected.clone(), self.sweep.size, point);
