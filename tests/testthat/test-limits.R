@@ -46,3 +46,19 @@ test_that("a stop before the search keeps only the rows that its columns can bre
   rows <- sparse_rows(c(1, 1, 2, 2, 3, 4, 4), c(2, 3, 3, 4, 2, 4, 2), c(1, 1, 1, 1, -1, 1, -1), c(1, 1, -1, 0))
   expect_identical(rows_without(rows, 3:4, 4L), sparse_rows(c(1, 1, 2), c(2, 3, 2), c(1, 1, -1), c(1, -1)))
 })
+
+test_that("a list on stacked rows is carried through a resume as it is", {
+  skip_if_not_installed("nnet")
+  skip_if_not_installed("MASS")
+  set.seed(1)
+  data <- data.frame(matrix(rnorm(200 * 7, 10), 200))
+  data$y <- cut(data$X1 - data$X2 + rlogis(200), c(-Inf, -1, 1, Inf), ordered_result = TRUE)
+  for (model in list(nnet::multinom(y ~ ., data, trace = FALSE), MASS::polr(y ~ ., data))) {
+    run <- function(...) quietly(hglm_step(model, trace = 0, n_best = 30, control = hglm_control(1, ...)))
+    stopped <- run(node_limit = 25)
+    expect_identical(hglm_search(stopped)$search$status, "node_limit")
+    carried <- quietly(hglm_resume(stopped, hglm_control(1, node_limit = 0)))
+    expect_equal(hglm_search(carried)$models, hglm_search(stopped)$models)
+    expect_equal(hglm_search(hglm_resume(carried))$models, hglm_search(run())$models, tolerance = 1e-6)
+  }
+})

@@ -136,27 +136,34 @@ impl Runner<'_> {
     }
 }
 
-/// Takes the models out of `start`, with the estimates that are `stored` for them.
+/// Takes all but the first model out of `start`, with what is `stored` of their estimates. That lacks
+/// a stack's own parameters, which only the best model needs, and that one is fitted again.
 fn take_models(problem: &Problem, stored: &Fields, start: &mut Start) -> Vec<Candidate> {
-    let all: Vec<usize> = (0..problem.design.columns()).collect();
-    let model = |(index, (selected, signs))| {
-        let reported = &stored.numbers("coefficients")[index * problem.width..][..problem.width];
+    let (all, layout) = (Vec::from_iter(0..problem.design.columns()), problem.spec.layout());
+    let width = (problem.width - layout.own) / layout.copies;
+    let model = |((selected, signs), index): (_, usize)| {
+        let mut reported =
+            layout.stacked(&stored.numbers("coefficients")[index * width..][..width], 0.0);
+        if let Some(stacked) = problem.spec.stacked() {
+            let shifted = stacked.uncentred(&reported);
+            reported.iter_mut().zip(shifted).for_each(|(own, shifted)| *own -= shifted - *own);
+        }
         let knot =
             problem.shape.as_ref().map(|shape| shape.exactly(stored.numbers("theta")[index]));
+        let deviance = stored.numbers("deviance")[index] - output::deviance(problem, 0.0);
         let estimate = Estimate {
-            coefficients: rounded(&problem.wide_from_data_scale(&all, reported)),
-            reported: reported.to_vec(),
+            coefficients: rounded(&problem.wide_from_data_scale(&all, &reported)),
+            reported,
             basis: Vec::new(),
-            loss: stored.numbers("deviance")[index] / problem.design.loss_scale
-                + knot.map_or(0.0, |own| own.constant),
+            loss: deviance / problem.design.loss_scale + knot.map_or(0.0, |own| own.constant),
             unattained: None,
             knot,
         };
-        let (size, value) =
-            (stored.integers("size")[index] as usize, stored.numbers("value")[index]);
+        let size = layout.stacked_size(stored.integers("size")[index] as usize);
+        let value = stored.numbers("value")[index];
         Candidate { selected, signs, estimate, size, value, is_local: false }
     };
-    start.models.drain(..).enumerate().map(model).collect()
+    start.models.drain(start.models.len().min(1)..).zip(1..).map(model).collect()
 }
 
 pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Failure> {
