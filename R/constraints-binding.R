@@ -35,15 +35,19 @@ describe_binding <- function(binding, names, constraints) {
 describe_limiting <- function(spec, selected, problem) {
   constraints <- problem$settings$constraints
   rows <- spec$indicator_rows
+  names <- names(selected)
+  selected <- unname(selected)
   held <- list(row = integer(), column = integer(), source = rows$source)
   if (any(rows$source > 0L)) {
-    activity <- tapply(rows$factor * selected[rows$column], factor(rows$row, seq_along(rows$limit)), sum, default = 0)
+    taken <- which(selected[rows$column])
+    activity <- double(length(rows$limit))
+    activity[unique.default(rows$row[taken])] <- rowsum(rows$factor[taken], rows$row[taken], reorder = FALSE)
     is_tight <- activity > rows$limit - 1e-9 & rows$source > 0L
     is_held <- is_tight[rows$row] & (rows$factor < 0) == selected[rows$column]
     held[c("row", "column")] <- take_each(rows[c("row", "column")], is_held)
   }
-  limiting <- describe_binding(held, names(selected), constraints)
-  left <- names(selected)[!selected]
+  limiting <- describe_binding(held, names, constraints)
+  left <- names[!selected]
   if (length(left) > 0L && sum(selected) - problem$intercept == spec$max_columns) {
     limiting <- bind_each(limiting, list(rep(paste0("k_max(", spec$max_columns, ")"), length(left)), left))
   }

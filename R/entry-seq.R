@@ -59,7 +59,7 @@ search_sizes <- function(problem, spec, sizes, control, started) {
   if (control$distribute || !is.null(control$checkpoint)) {
     abort_input("`distribute` and `checkpoint` are for a single search. Use hglm() with k_max().")
   }
-  check_search_memory(problem, control)
+  check_search_memory(problem, control, spec)
   on.exit(end_progress_line())
   rising <- sort(unique(sizes))
   settings <- c(search_settings(problem$settings, control), list(

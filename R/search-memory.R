@@ -104,7 +104,12 @@ check_free_memory <- function(needed, rows, columns, threads, cures = NULL) {
   } else if (needed > negligible_memory) {
     # One more thread watches a pool, and a heap takes twice its addresses while it is made.
     reserved <- addresses_per_thread * (threads + (threads > 1) + 1)
-    if (all(free_memory(reserved) >= needed)) {
+    # Asking the system takes as long as a small search, so a fresh answer with room to spare is kept.
+    last <- remembered$free_memory
+    if (!isTRUE(now() - last$time < 1 && last$bytes > 4 * (needed + reserved))) {
+      last <- remembered$free_memory <- list(time = now(), bytes = min(free_memory(reserved), Inf))
+    }
+    if (last$bytes >= needed) {
       return(invisible())
     }
     gc()
