@@ -24,7 +24,7 @@ pub use cox::Times;
 pub use interval::{stack as for_intervals, Ends};
 pub use likelihood::{ConicForm, Likelihood, Observation, RowState};
 pub use multinomial::stack as for_classes;
-pub use predictors::{Masses, Order, Predictors};
+pub use predictors::{Masses, Order, Predictors, Products};
 pub use shape::{Knot, Shape};
 pub use stack::{Stack, Stated};
 

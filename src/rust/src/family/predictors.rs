@@ -22,6 +22,11 @@ pub trait Predictors: std::fmt::Debug + Send + Sync {
     fn wide_moves(&self, by_row: &[Wide]) -> Vec<Wide>;
     fn columns(&self, columns: &[&[f64]], monitor: &Monitor) -> Result<Matrix, Stopped>;
 
+    /// A quicker way to the products with those, if the columns have the form for one.
+    fn products(self: Arc<Self>, _columns: &[&[f64]]) -> Option<Box<dyn Products>> {
+        None
+    }
+
     /// The transpose of `moves`, which takes changes of their residuals to those of the rows'.
     fn to_rows(&self, changes: &[f64]) -> Vec<f64>;
 
@@ -39,6 +44,23 @@ pub trait Predictors: std::fmt::Debug + Send + Sync {
     fn order(&self, _least: f64) -> Option<Box<dyn Order + '_>> {
         None
     }
+}
+
+/// As those of [`Columns`](crate::linalg::Columns), but over the predictors, for the `columns` that it
+/// was made for.
+pub trait Products {
+    fn gram(
+        &self,
+        columns: &[&[f64]],
+        weight: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Matrix, Stopped>;
+    fn extremes(
+        &self,
+        columns: &[&[f64]],
+        moves: &Matrix,
+        monitor: &Monitor,
+    ) -> Result<[Vec<f64>; 2], Stopped>;
 }
 
 /// Rooms that are shares of a mass, which the changes of other residuals add to.

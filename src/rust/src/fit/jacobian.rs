@@ -1,6 +1,6 @@
 //! How the predictors that a [`RowState`] describes move with a model's coordinates.
 
-use crate::family::{Predictors, RowState};
+use crate::family::{Predictors, Products, RowState};
 use crate::kernels::PADDING;
 use crate::linalg::{Columns, Matrix};
 use crate::monitor::{Monitor, Stopped};
@@ -11,17 +11,23 @@ pub struct Jacobian<'a> {
     pub data: &'a Columns<'a>,
     map: Option<Arc<dyn Predictors>>,
     contrasts: OnceCell<Matrix>,
+    products: OnceCell<Option<Box<dyn Products>>>,
 }
 
 impl<'a> Jacobian<'a> {
     pub fn new(data: &'a Columns<'a>, state: &RowState) -> Self {
-        Self { data, map: state.predictors.clone(), contrasts: OnceCell::new() }
+        Self {
+            data,
+            map: state.predictors.clone(),
+            contrasts: OnceCell::new(),
+            products: OnceCell::new(),
+        }
     }
 
     /// The one that suits other weights, unless that is this.
     pub fn under(&self, weight: &[f64]) -> Option<Self> {
         let map = Some(self.map.as_ref()?.under(weight)?);
-        Some(Self { data: self.data, map, contrasts: OnceCell::new() })
+        Some(Self { data: self.data, map, contrasts: OnceCell::new(), products: OnceCell::new() })
     }
 
     fn contrasts(&self, map: &dyn Predictors, monitor: &Monitor) -> Result<&Matrix, Stopped> {
@@ -30,6 +36,10 @@ impl<'a> Jacobian<'a> {
         }
         let contrasts = map.columns(self.data.all_dense(), monitor)?;
         Ok(self.contrasts.get_or_init(|| contrasts))
+    }
+
+    fn products(&self) -> Option<&dyn Products> {
+        self.products.get_or_init(|| self.map.clone()?.products(self.data.all_dense())).as_deref()
     }
 
     fn with_columns<T>(
@@ -58,12 +68,18 @@ impl<'a> Jacobian<'a> {
     }
 
     pub fn gram(&self, weight: &[f64], monitor: &Monitor) -> Result<Matrix, Stopped> {
-        self.with_columns(monitor, |columns| columns.gram(weight, monitor))
+        match self.products() {
+            Some(own) => own.gram(self.data.all_dense(), weight, monitor),
+            None => self.with_columns(monitor, |columns| columns.gram(weight, monitor)),
+        }
     }
 
     /// As [`Columns::extremes`].
     pub fn extremes(&self, moves: &Matrix, monitor: &Monitor) -> Result<[Vec<f64>; 2], Stopped> {
-        self.with_columns(monitor, |columns| columns.extremes(moves, monitor))
+        match self.products() {
+            Some(own) => own.extremes(self.data.all_dense(), moves, monitor),
+            None => self.with_columns(monitor, |columns| columns.extremes(moves, monitor)),
+        }
     }
 
     /// The least that each mass can gain by those moves under `weight`, if there are any.

@@ -4,7 +4,7 @@
 #[path = "../../tests/search/instance.rs"]
 mod instance;
 
-pub use instance::{constrain, Family, Instance, COX, KNOWN_SHAPE};
+pub use instance::{constrain, stacks::LAWS, Family, Instance, COX, KNOWN_SHAPE, STACKED};
 
 use super::{Context, Relaxation, Verdict};
 use crate::fit::{Candidate, Evaluator};
@@ -93,7 +93,7 @@ pub fn on_random_nodes(
         let decided =
             |own: usize| [Choice::In, Choice::Absent].get(own).copied().unwrap_or(Choice::Free);
         // Without an intercept, the column of ones says nothing.
-        if !spec.intercept {
+        if !spec.intercept && spec.stacked().is_none() {
             node.choices[0] = Choice::Absent;
         }
         node.choices[1..]

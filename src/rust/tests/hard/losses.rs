@@ -67,6 +67,9 @@ pub fn row(family: Family, y: f64, eta: f64, barrier: f64) -> [f64; 3] {
             plus(term(1.0, 2.0 - power), term(-y, 1.0 - power))
         }
         (Family::EstimatedTheta, _) => unreachable!("each fit has a theta of its own"),
+        (Family::Ordinal(_) | Family::Survival(_) | Family::Multinomial(_), _) => {
+            unreachable!("it has several predictors")
+        }
         (Family::Efron | Family::Breslow | Family::Exact, _) => {
             unreachable!("it is no sum over the rows")
         }

@@ -10,6 +10,7 @@ mod instance;
 mod losses;
 mod problems;
 mod reference;
+mod stacked;
 
 use hglmfss::model::Problem;
 use hglmfss::monitor::{Monitor, Stopped};
@@ -124,11 +125,13 @@ fn assert_right(
     assert!(share(Verdict::Confirmed) > 0.85);
 }
 
+fn rounds() -> u64 {
+    std::env::var("HGLMFSS_TEST_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap())
+}
+
 fn assert_kind_right(kind: Kind, numerical_share: f64) {
-    let rounds: u64 =
-        std::env::var("HGLMFSS_TEST_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
     assert_right(
-        0..130 * rounds,
+        0..130 * rounds(),
         &[kind],
         if kind == Kind::Mixed { 8..=8 } else { 6..=7 },
         numerical_share,

@@ -157,8 +157,16 @@ impl Hard {
         spoil(kind, &mut x, random);
         x.insert(0, vec![1.0; rows]);
         let (weights, offset) = (vec![1.0; rows], vec![0.0; rows]);
-        let data =
-            Instance { x: x.concat(), y, weights, offset, family, columns: count + 1, times: None };
+        let data = Instance {
+            x: x.concat(),
+            y,
+            weights,
+            offset,
+            family,
+            columns: count + 1,
+            times: None,
+            stack: Default::default(),
+        };
         let (mut bounds, mut coherent) = (Vec::new(), Vec::new());
         match random.below(6) {
             0 => bounds.extend((1..=count).map(|column| Bound {

@@ -34,6 +34,18 @@ fn orthogonalise(columns: &mut [Column]) -> (Vec<Double>, Vec<Vec<Double>>) {
     (squares, multiples)
 }
 
+/// The least-squares coefficients of the last of `work` on the others, and the squares that they explain.
+pub fn newton_step(mut work: Vec<Column>) -> (Vec<Double>, f64) {
+    let (squares, mut multiples) = orthogonalise(&mut work);
+    let mut step = multiples.pop().unwrap();
+    let gain = step.iter().zip(&squares).map(|(part, square)| part.0 * part.0 * square.0).sum();
+    for (position, parts) in multiples.iter().enumerate().rev() {
+        let own = step[position];
+        step.iter_mut().zip(parts).for_each(|(earlier, &part)| *earlier = *earlier - part * own);
+    }
+    (step, gain)
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Out,
@@ -141,17 +153,9 @@ impl<'a> Reference<'a> {
             work.push(
                 jets.iter().zip(&roots).map(|(jet, &root)| Double::from(-jet[1]) / root).collect(),
             );
-            let (squares, mut multiples) = orthogonalise(&mut work);
-            let mut step = multiples.pop().unwrap();
-            let gain: f64 =
-                step.iter().zip(&squares).map(|(part, square)| part.0 * part.0 * square.0).sum();
+            let (step, gain) = newton_step(work);
             let mut change = vec![Double::default(); beta.len()];
-            for (position, &j) in free.iter().enumerate().rev() {
-                change[j] = step[position];
-                step.iter_mut()
-                    .zip(&multiples[position])
-                    .for_each(|(s, &part)| *s = *s - part * change[j]);
-            }
+            free.iter().zip(step).for_each(|(&j, own)| change[j] = own);
             let moved = self.predictor(&change);
             let at = |length: f64| {
                 eta.iter().zip(&moved).map(move |(&eta, &moved)| eta + moved * length.into())

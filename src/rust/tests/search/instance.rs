@@ -1,9 +1,12 @@
 //! Seeded random problems, with the defects that real designs have.
 
-use hglmfss::family::for_times;
+#[path = "stacks.rs"]
+pub mod stacks;
+
+use hglmfss::family::{for_classes, for_intervals, for_times, Ends, Stack};
 use hglmfss::model::{CriterionSpec, ModelMatrix, Row, SignGroup, Spec, Tie};
 use hglmfss::random::Random;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
@@ -24,10 +27,29 @@ pub enum Family {
     Efron,
     Breslow,
     Exact,
+    /// By their place among the [`stacks::LAWS`].
+    Ordinal(usize),
+    Survival(usize),
+    Multinomial(usize),
 }
 
 /// These have times, and no intercept.
 pub const COX: [Family; 3] = [Family::Efron, Family::Breslow, Family::Exact];
+
+/// Their `y` is a latent value, from which the response is made.
+pub const STACKED: [Family; 11] = [
+    Family::Ordinal(0),
+    Family::Ordinal(1),
+    Family::Ordinal(2),
+    Family::Ordinal(3),
+    Family::Survival(0),
+    Family::Survival(1),
+    Family::Survival(2),
+    Family::Survival(3),
+    Family::Multinomial(2),
+    Family::Multinomial(3),
+    Family::Multinomial(4),
+];
 
 /// Every family with no theta to estimate. The Gaussian is first.
 pub const KNOWN_SHAPE: [Family; 14] = [
@@ -69,6 +91,9 @@ impl Family {
             Self::Tweedie(power) => ("tweedie", Some(power)),
             Self::EstimatedTheta => ("negative_binomial", None),
             Self::Efron | Self::Breslow | Self::Exact => panic!("it needs an instance's times"),
+            Self::Ordinal(_) | Self::Survival(_) | Self::Multinomial(_) => {
+                panic!("it needs a stack")
+            }
         };
         hglmfss::family::named(name, parameter).unwrap()
     }
@@ -90,7 +115,9 @@ impl Family {
         let noise =
             |random: &mut Random| -0.5 * ((1.0 - random.uniform()) * (1.0 - random.uniform())).ln();
         match self {
-            Self::Gaussian => eta + normal(random),
+            Self::Gaussian | Self::Ordinal(_) | Self::Survival(_) | Self::Multinomial(_) => {
+                eta + normal(random)
+            }
             Self::Efron | Self::Breslow | Self::Exact => noise(random) / eta.exp(),
             Self::Poisson | Self::NegativeBinomial(_) => poisson(eta.min(14.0).exp(), random),
             Self::PoissonIdentity | Self::PoissonSqrt => poisson((2.0 + eta).max(0.0), random),
@@ -114,6 +141,7 @@ pub struct Instance {
     pub family: Family,
     pub columns: usize,
     pub times: Option<Times>,
+    pub stack: OnceLock<Option<Stack>>,
 }
 
 pub struct Times {
@@ -260,7 +288,16 @@ impl Instance {
             times.entry.fill(-1.0);
             weights.fill(1.0);
         }
-        Self { x: columns.concat(), y, weights, offset, family, columns: columns.len(), times }
+        Self {
+            x: columns.concat(),
+            y,
+            weights,
+            offset,
+            family,
+            columns: columns.len(),
+            times,
+            stack: OnceLock::new(),
+        }
     }
 
     pub fn keep_rows(&mut self, rows: usize) {
@@ -270,14 +307,44 @@ impl Instance {
             .for_each(|values| values.truncate(rows));
     }
 
+    pub fn ends(&self) -> Ends {
+        match self.family {
+            Family::Ordinal(_) => stacks::ordinal(&self.y),
+            _ => stacks::survival(&self.y),
+        }
+    }
+
+    fn stack(&self) -> Option<&Stack> {
+        let (weights, offset) = (&self.weights[..], &self.offset[..]);
+        let made = || match self.family {
+            Family::Ordinal(law) | Family::Survival(law) => {
+                for_intervals(stacks::LAWS[law], &self.ends(), weights, offset, 3e3)
+            }
+            Family::Multinomial(classes) => {
+                Some(for_classes(&stacks::counts(&self.y, classes), weights, offset, &[]))
+            }
+            _ => None,
+        };
+        self.stack.get_or_init(made).as_ref()
+    }
+
+    pub fn stacked<'a>(&'a self, stated: Spec<'a>) -> Spec<'a> {
+        self.stack().into_iter().fold(stated, Spec::on)
+    }
+
     pub fn spec(&self, penalty: impl Fn(f64) -> f64) -> Spec<'_> {
+        self.stacked(self.stated_spec(penalty))
+    }
+
+    /// The problem before any rows are stacked.
+    pub fn stated_spec(&self, penalty: impl Fn(f64) -> f64) -> Spec<'_> {
         let penalty = (0..=self.columns).map(|size| penalty(size as f64)).collect();
         let family = match self.times.as_ref().zip(self.family.ties()) {
             Some((Times { entry, exit, stratum }, ties)) => {
                 let times = hglmfss::family::Times { entry, exit: &exit[..self.y.len()], stratum };
                 for_times(&times, ties, &self.y, &self.weights)
             }
-            None => self.family.solver(),
+            None => self.stack().map_or_else(|| self.family.solver(), |own| own.family.clone()),
         };
         let dispersion = family.profile(&self.y, &self.weights).is_none().then_some(1.0);
         Spec {
@@ -286,7 +353,7 @@ impl Instance {
             weights: &self.weights,
             offset: &self.offset,
             family,
-            intercept: self.times.is_none(),
+            intercept: self.times.is_none() && !matches!(self.family, Family::Ordinal(_)),
             criterion: CriterionSpec { constant: 0.0, penalty, dispersion },
             excluded: Vec::new(),
             together: Vec::new(),

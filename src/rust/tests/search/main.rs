@@ -7,6 +7,7 @@ mod instance;
 mod signs;
 mod small;
 mod sparse;
+mod stacked;
 mod stops;
 mod verify;
 
@@ -29,6 +30,10 @@ fn solve(problem: &Problem, options: &Options, start: Start) -> Outcome {
         .solve(options, start)
 }
 
+fn has_forced_unit(problem: &Problem) -> bool {
+    problem.design.intercept || problem.spec.layout().forced > 0
+}
+
 /// Whether the model pays for a unit that it holds at zero and could do without.
 fn is_padded(problem: &Problem, model: &Candidate) -> bool {
     let is_spare = |unit: usize| {
@@ -39,7 +44,7 @@ fn is_padded(problem: &Problem, model: &Candidate) -> bool {
                 || problem.logic.units[unit].surcharge > 0 && model.selected[unit])
             && problem.logic.allows(&without)
     };
-    (usize::from(problem.design.intercept)..model.selected.len()).any(is_spare)
+    (usize::from(has_forced_unit(problem))..model.selected.len()).any(is_spare)
 }
 
 /// Every feasible selection with its best signs, best first.
@@ -47,7 +52,7 @@ fn enumerate(problem: &Problem, seed: u64) -> Vec<Candidate> {
     let evaluator = Evaluator { problem, centre: None, monitor: &Monitor::default() };
     let (units, groups) = (problem.logic.units.len(), problem.rules.groups.len());
     let mut models = Vec::new();
-    for mask in (0..1_u32 << units).filter(|mask| mask & 1 == 1 || !problem.design.intercept) {
+    for mask in (0..1_u32 << units).filter(|mask| mask & 1 == 1 || !has_forced_unit(problem)) {
         let selected: Vec<bool> = (0..units).map(|unit| mask >> unit & 1 == 1).collect();
         let with_signs = |mask: u32| {
             let signs: Vec<Sign> = (0..groups)
@@ -227,27 +232,26 @@ fn the_conic_relaxation_keeps_the_optimum() {
     }
 }
 
+fn assert_head(spec: &Spec, seed: u64) {
+    let problem = Problem::new(spec, &Monitor::default()).unwrap();
+    let wanted = Wanted { count: 12, delta: if seed / 15 % 2 == 0 { 3.0 } else { f64::INFINITY } };
+    let found = solve(&problem, &Options { wanted, ..Options::default() }, Start::default()).models;
+    let all = enumerate(&problem, seed);
+    let expected: Vec<_> =
+        all.iter().take(12).filter(|model| model.value <= all[0].value + wanted.delta).collect();
+    assert_eq!(found.len(), expected.len(), "seed {seed}");
+    assert!(
+        found.iter().zip(expected).all(|(a, b)| (a.value - b.value).abs() < 1e-6),
+        "seed {seed}"
+    );
+}
+
 #[test]
 fn the_best_few_are_the_head_of_the_enumeration() {
     let families = all_families();
     for seed in seeds(60) {
         let instance = Instance::new(seed, families[seed as usize % families.len()], 8, false);
-        let problem = Problem::new(&instance.spec(penalty(seed)), &Monitor::default()).unwrap();
-        let wanted =
-            Wanted { count: 12, delta: if seed / 15 % 2 == 0 { 3.0 } else { f64::INFINITY } };
-        let found =
-            solve(&problem, &Options { wanted, ..Options::default() }, Start::default()).models;
-        let all = enumerate(&problem, seed);
-        let expected: Vec<_> = all
-            .iter()
-            .take(12)
-            .filter(|model| model.value <= all[0].value + wanted.delta)
-            .collect();
-        assert_eq!(found.len(), expected.len(), "seed {seed}");
-        assert!(
-            found.iter().zip(expected).all(|(a, b)| (a.value - b.value).abs() < 1e-6),
-            "seed {seed}"
-        );
+        assert_head(&instance.spec(penalty(seed)), seed);
     }
 }
 

@@ -14,7 +14,7 @@ fn selections(outcome: &Outcome) -> Vec<&Vec<bool>> {
 
 /// Stops at each point where the monitor is asked, in turn, and after a thousand at ever fewer of
 /// them. Returns about how many there are.
-fn assert_resumes_from_every_stop(spec: &Spec, options: &Options, seed: u64) -> u64 {
+pub fn assert_resumes_from_every_stop(spec: &Spec, options: &Options, seed: u64) -> u64 {
     let problem = Problem::new(spec, &Monitor::default()).unwrap();
     let whole = solve(&problem, options, Start::default());
     let best = whole.models.first().map_or(f64::INFINITY, |best| best.value);

@@ -6,6 +6,7 @@
 
 mod checked;
 mod laws;
+mod normal;
 mod rows;
 #[cfg(test)]
 mod tests;
@@ -13,8 +14,8 @@ mod tilted;
 
 pub use rows::Ends;
 
-use self::laws::{Between, Law, Logistic, Minimum, Normal, PARABOLA_RATE};
-use self::{checked::Checked, rows::Rows, tilted::Tilted};
+use self::laws::{Between, Law, Logistic, Minimum, PARABOLA_RATE};
+use self::{checked::Checked, normal::Normal, rows::Rows, tilted::Tilted};
 use super::jet::Jet;
 use super::stack::each_place;
 use super::{Check, Family, Likelihood, RowState, Stack};

@@ -2,9 +2,9 @@
 //! each upper end. The lower ends may be left off.
 
 use super::Rows;
-use crate::family::Predictors;
+use crate::family::{Predictors, Products};
 use crate::kernels::{dot, Wide};
-use crate::linalg::{Matrix, Scalar};
+use crate::linalg::{Columns, Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
 use std::sync::Arc;
 
@@ -68,6 +68,13 @@ impl Predictors for Tilted {
         Ok(matrix)
     }
 
+    fn products(self: Arc<Self>, columns: &[&[f64]]) -> Option<Box<dyn Products>> {
+        let moves_width =
+            |own: &[f64]| own[self.rows.widths..self.rows.lower].iter().any(|&x| x != 0.0);
+        let tilted = columns.iter().map(|own| moves_width(own).then(|| self.moves(own)));
+        Some(Box::new(Shared(tilted.collect(), self.count())))
+    }
+
     fn to_rows(&self, changes: &[f64]) -> Vec<f64> {
         let mut by_row = changes.to_vec();
         by_row.resize(self.rows.prior.len(), 0.0);
@@ -75,5 +82,39 @@ impl Predictors for Tilted {
             *width += dot(&self.tilts[members.clone()], &changes[members.clone()]);
         }
         by_row
+    }
+}
+
+/// The columns that move a width, over so many predictors. The others need no copy.
+struct Shared(Vec<Option<Vec<f64>>>, usize);
+
+impl Shared {
+    fn among<'a>(&'a self, columns: &[&'a [f64]]) -> Columns<'a> {
+        let all = self
+            .0
+            .iter()
+            .zip(columns)
+            .map(|(own, column)| own.as_deref().unwrap_or(&column[..self.1]));
+        Columns::dense(all.collect(), self.1)
+    }
+}
+
+impl Products for Shared {
+    fn gram(
+        &self,
+        columns: &[&[f64]],
+        weight: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Matrix, Stopped> {
+        self.among(columns).gram(weight, monitor)
+    }
+
+    fn extremes(
+        &self,
+        columns: &[&[f64]],
+        moves: &Matrix,
+        monitor: &Monitor,
+    ) -> Result<[Vec<f64>; 2], Stopped> {
+        self.among(columns).extremes(moves, monitor)
     }
 }

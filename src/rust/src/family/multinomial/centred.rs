@@ -1,7 +1,7 @@
 //! The predictors of a multinomial: for each class of each row, its move less the mean of all.
 
-use super::{Classes, Counts};
-use crate::family::{Order, Predictors};
+use super::{ByClass, Classes, Counts};
+use crate::family::{Order, Predictors, Products};
 use crate::kernels::{vectorised, Wide};
 use crate::linalg::{Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
@@ -92,6 +92,10 @@ impl Predictors for Centred {
             self.write_moves(column, target, &mut means);
         }
         Ok(matrix)
+    }
+
+    fn products(self: Arc<Self>, columns: &[&[f64]]) -> Option<Box<dyn Products>> {
+        Some(Box::new(ByClass::new(self, columns)?))
     }
 
     fn to_rows(&self, changes: &[f64]) -> Vec<f64> {

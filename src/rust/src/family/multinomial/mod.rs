@@ -4,12 +4,13 @@
 //! Poisson counts. So each class of each row is a predictor with a Poisson's room, and moves by its
 //! own move less the weighted mean of all.
 
+mod by_class;
 mod centred;
 mod classes;
 #[cfg(test)]
 mod tests;
 
-use self::{centred::Centred, classes::Classes};
+use self::{by_class::ByClass, centred::Centred, classes::Classes};
 use super::jet::{at_least, choose};
 use super::stack::each_place;
 use super::{Check, Family, Likelihood, RowState, Stack, Stated};

@@ -212,7 +212,7 @@ mod tests {
     use super::*;
     use crate::fit::{Goal, Submodel};
     use crate::model::{Choice, Rank};
-    use crate::relax::testing::{on_random_nodes, Case, COX, KNOWN_SHAPE};
+    use crate::relax::testing::{on_random_nodes, Case, COX, KNOWN_SHAPE, STACKED};
     use crate::relax::{perspective::Learnt, span::Span};
 
     fn assert_valid(case: &Case) -> bool {
@@ -244,12 +244,15 @@ mod tests {
 
     #[test]
     fn lies_below_brute_force_and_above_the_plain_bound_in_each_family() {
-        for family in KNOWN_SHAPE[1..].iter().chain(&COX) {
+        for family in KNOWN_SHAPE[1..].iter().chain(&COX).chain(&STACKED) {
             println!("{family:?}");
             on_random_nodes(
                 (&[*family], 40),
                 false,
-                |spec, seed| spec.together = vec![(1, 1 + seed as usize % 2)],
+                |spec, seed| {
+                    let first = spec.layout().forced.max(1);
+                    spec.together.push((first, first + seed as usize % 2))
+                },
                 assert_valid,
             );
         }
