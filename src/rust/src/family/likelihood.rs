@@ -42,6 +42,18 @@ impl RowState {
         self.predictors.as_ref()?.masses()
     }
 
+    /// `weight`, with no more for a [dear](Predictors::dear) predictor than its rooms have. `None` if
+    /// there is no such predictor.
+    pub fn spared(&self, weight: &[f64]) -> Option<Vec<f64>> {
+        let dear = self.predictors.as_ref().map(|own| own.dear()).filter(|own| !own.is_empty())?;
+        let mut spared = weight.to_vec();
+        for at in dear {
+            let cost = self.scales[0][at] / self.below[at] + self.scales[1][at] / self.above[at];
+            spared[at] = weight[at].min(1.0 / cost);
+        }
+        Some(spared)
+    }
+
     /// The masses after the changes `weight * moved`, if there are any.
     pub fn masses_after(&self, weight: &[f64], moved: &[f64]) -> Vec<f64> {
         let Some(own) = self.masses() else { return Vec::new() };

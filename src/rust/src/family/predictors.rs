@@ -4,6 +4,7 @@ use crate::kernels::Wide;
 use crate::linalg::Matrix;
 use crate::monitor::{Monitor, Stopped};
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// That map to first order, at one point. A [`RowState`](super::RowState) that has none is over the
@@ -29,6 +30,11 @@ pub trait Predictors: std::fmt::Debug + Send + Sync {
 
     /// The transpose of `moves`, which takes changes of their residuals to those of the rows'.
     fn to_rows(&self, changes: &[f64]) -> Vec<f64>;
+
+    /// Those whose rooms have far less curvature than their weights, so that a lift should spare them.
+    fn dear(&self) -> Range<usize> {
+        0..0
+    }
 
     /// The map that suits other weights, if it depends on them.
     fn under(&self, _weight: &[f64]) -> Option<Arc<dyn Predictors>> {

@@ -39,6 +39,9 @@ pub trait Law: std::fmt::Debug + Send + Sync + 'static {
     /// Whether `b` is one of the predictors.
     const WEIGHS_LOWER: bool;
 
+    /// Whether the width is paid for in full.
+    const SEPARATES: bool = false;
+
     /// The least of minus the logarithm of the density.
     const MODE: f64;
 
@@ -74,6 +77,7 @@ pub struct Logistic;
 
 impl Law for Logistic {
     const WEIGHS_LOWER: bool = true;
+    const SEPARATES: bool = true;
     const MODE: f64 = 2.0 * std::f64::consts::LN_2;
 
     #[inline(always)]
@@ -127,9 +131,7 @@ impl Law for Minimum {
     fn between(a: f64, b: f64, d: f64) -> Between {
         let (loss, odds) = miss(d);
         let (upper, lower) = (cloglog_success(a - loss), Jet::exp(b, false));
-        // The less of the curvature that `g` has, the more of it can be spared.
-        let share = at_most(WIDTH_SHARE * (1.0 + lower.curvature() / upper.curvature()), 0.5);
-        let width = Width::of_miss(odds, -upper.slope(), share);
-        Between { upper, lower, factors: [1.0 - share, 1.0], tilt: odds, width }
+        let width = Width::of_miss(odds, -upper.slope(), WIDTH_SHARE);
+        Between { upper, lower, factors: [1.0 - WIDTH_SHARE, 1.0], tilt: odds, width }
     }
 }

@@ -233,7 +233,8 @@ impl<L: Law> Family for Intervals<L> {
         if !widths.is_empty() {
             let count = if L::WEIGHS_LOWER { eta.len() } else { rows.lower };
             state.parts()[2..].iter_mut().for_each(|part| part.truncate(count));
-            state.predictors = Some(Arc::new(Tilted::new(self.rows.clone(), tilts, eta, count)));
+            state.predictors =
+                Some(Arc::new(Tilted::new(self.rows.clone(), tilts, (eta, count), L::SEPARATES)));
         }
         if is_inside {
             loss

@@ -6,6 +6,7 @@ use crate::family::{Predictors, Products};
 use crate::kernels::{dot, Wide};
 use crate::linalg::{Columns, Matrix, Scalar};
 use crate::monitor::{Monitor, Stopped};
+use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Debug)]
@@ -13,17 +14,23 @@ pub struct Tilted {
     rows: Arc<Rows>,
     tilts: Vec<f64>,
     sizes: Vec<f64>,
+    separates: bool,
 }
 
 impl Tilted {
-    pub fn new(rows: Arc<Rows>, tilts: Vec<f64>, eta: &[f64], count: usize) -> Self {
+    pub fn new(
+        rows: Arc<Rows>,
+        tilts: Vec<f64>,
+        (eta, count): (&[f64], usize),
+        separates: bool,
+    ) -> Self {
         let mut sizes = eta[..count].to_vec();
         if count < eta.len() {
             // One predictor stands for both ends, and the nearer has the weight.
             let ends = sizes.iter_mut().zip(&eta[rows.lower..]);
             ends.for_each(|(upper, lower)| *upper = upper.abs().min(lower.abs()));
         }
-        Self { rows, tilts, sizes }
+        Self { rows, tilts, sizes, separates }
     }
 }
 
@@ -34,6 +41,10 @@ impl Predictors for Tilted {
 
     fn sizes(&self) -> &[f64] {
         &self.sizes
+    }
+
+    fn dear(&self) -> Range<usize> {
+        self.rows.widths..self.rows.widths + if self.separates { 0 } else { self.rows.groups.len() }
     }
 
     fn leverages(&self, by_row: &[f64]) -> Vec<f64> {

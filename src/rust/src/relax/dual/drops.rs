@@ -8,6 +8,7 @@
 
 use super::DualBound;
 use crate::family::RowState;
+use crate::fit::Lift;
 use crate::kernels::{axpy, dot};
 use crate::linalg::{Cholesky, Factor, Matrix};
 use crate::model::{Choice, Node};
@@ -21,22 +22,20 @@ const STRONG_UNIT: f64 = 1.3;
 const SAMPLED_COST: f64 = 3.0;
 
 impl DualBound<'_> {
-    /// The step by which the quadratic model drops the unit at `positions`, and the gradient that
-    /// this takes times the fit's coefficients.
-    fn step_to_drop(&self, plain: &Tableau, positions: &[usize]) -> Option<(Vec<f64>, f64)> {
+    /// The gradient by which the quadratic model drops the unit at `positions`.
+    fn gradient_to_drop(&self, plain: &Tableau, positions: &[usize]) -> Option<Vec<f64>> {
         let block = Matrix::from_fn(positions.len(), positions.len(), |a, b| {
             plain.column(positions[a])[positions[b]]
         });
         let beta: Vec<f64> = positions.iter().map(|&j| plain.beta()[j]).collect();
-        let (mut step, mut product) = (vec![0.0; self.solved.rows()], 0.0);
+        let mut gradient = vec![0.0; self.gradients.rows()];
         for (&j, multiplier) in positions.iter().zip(Cholesky::new(block)?.solve(&beta)) {
-            axpy(&mut step, multiplier, self.solved.column(j));
-            product += multiplier * dot(self.gradients.column(j), &self.fit.point);
+            axpy(&mut gradient, multiplier, self.gradients.column(j));
         }
-        Some((step, product))
+        Some(gradient)
     }
 
-    /// For each unit, how much more the true loss rises along that step than the quadratic does. That
+    /// For each unit, how much more the true loss rises along its step than the quadratic does. That
     /// is much where the unit makes some rows nearly certain, and then it is a good branch.
     pub(super) fn surprises(
         &self,
@@ -51,7 +50,8 @@ impl DualBound<'_> {
             if cost > SAMPLED_COST * price * positions.len() as f64 || monitor.check().is_err() {
                 return;
             }
-            let Some((mut step, _)) = self.step_to_drop(plain, positions) else { return };
+            let Some(gradient) = self.gradient_to_drop(plain, positions) else { return };
+            let mut step = fit.metric.hessian.solve(&gradient);
             step.iter_mut().zip(&fit.metric.step).for_each(|(own, next)| *own = next - *own);
             let mut eta = self.jacobian.data.times(&step);
             axpy(&mut eta, 1.0, &fit.eta);
@@ -68,19 +68,29 @@ impl DualBound<'_> {
         node: &mut Node,
     ) -> Result<bool, Stopped> {
         let (plain, ceiling) = (&quadratic.plain, self.context.ceiling(node, self.forced, 0.0));
-        let (mut changed, monitor) = (false, self.context.evaluator.monitor);
+        let (own, monitor, mut strong) =
+            (&self.fit.metric, self.context.evaluator.monitor, Vec::new());
         quadratic.span.each_clean_unit(self.context.problem, |unit, positions| {
             let is_strong = plain.drop_cost(positions) > STRONG_UNIT * (ceiling - plain.value);
-            let step =
-                (is_strong && monitor.check().is_ok()).then(|| self.step_to_drop(plain, positions));
-            let is_needed = |(step, product): (Vec<f64>, f64)| {
-                self.lift(&self.solved).loss_without(&step, product) > ceiling
-            };
-            if step.flatten().is_some_and(is_needed) {
+            if is_strong && monitor.check().is_ok() {
+                strong.extend(self.gradient_to_drop(plain, positions).map(|own| (unit, own)));
+            }
+        });
+        let spared = self.fit.rows.spared(&own.weight).filter(|_| !strong.is_empty());
+        let spared = spared
+            .map(|weight| own.reweighted(&self.jacobian, weight, monitor))
+            .transpose()?
+            .flatten();
+        let (metric, mut changed) = (spared.as_ref().unwrap_or(own), false);
+        for (unit, gradient) in strong {
+            monitor.check()?;
+            let (step, product) =
+                (metric.hessian.solve(&gradient), dot(&gradient, &self.fit.point));
+            if (Lift { metric, ..self.lift(&self.solved) }).loss_without(&step, product) > ceiling {
                 node.choices[unit] = Choice::In;
                 changed = true;
             }
-        });
+        }
         monitor.check().map(|()| changed)
     }
 }

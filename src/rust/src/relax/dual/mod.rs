@@ -124,8 +124,10 @@ impl<'a> DualBound<'a> {
             return Ok(None);
         }
         let (own, monitor) = (&self.fit.metric, self.context.evaluator.monitor);
+        let spared = self.fit.rows.spared(&own.weight);
         for tries in 1..=MOST_TRIES {
-            let (mut lighter, weight) = (None, damping.applied_to(&own.weight));
+            let weight = damping.applied_to(spared.as_ref().unwrap_or(&own.weight));
+            let (mut lighter, weight) = (None, weight.or_else(|| spared.clone()));
             let suited = weight.as_ref().and_then(|weight| self.jacobian.under(weight));
             let data = suited.as_ref().unwrap_or(&self.jacobian);
             if let Some(weight) = weight {
