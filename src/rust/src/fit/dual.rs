@@ -35,7 +35,16 @@ pub struct Metric {
 /// An upper bound on `2 KL / (share² count)` when a count loses `share` of itself, up to all.
 #[inline(always)]
 pub(super) fn inflation(share: f64) -> f64 {
-    1.0 + share * (1.0 / 3.0 + share * (1.0 / 6.0 + 0.5 * share))
+    // The last term stands for all the rest of the series.
+    let terms = [2.0 / 7.0, 1.0 / 21.0, 1.0 / 15.0, 0.1, 1.0 / 6.0, 1.0 / 3.0, 1.0];
+    terms.into_iter().fold(0.0, |sum, term| sum * share + term)
+}
+
+/// The same when it gains that share.
+#[inline(always)]
+pub(super) fn deflation(share: f64) -> f64 {
+    let share = if share < 1.0 { share } else { 1.0 };
+    1.0 - share * (1.0 / 3.0 - share * (1.0 / 6.0 - share * 0.06))
 }
 
 /// An upper bound on twice the divergence of the rows, when their predictors move by `moved` to
@@ -117,5 +126,19 @@ impl Metric {
         let step = hessian.solve(&data.inner_products(&change));
         let moved = data.times(&step);
         Ok(Some(Self { weight, hessian, step, moved, ..*self }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_polynomials_lie_above_the_divergence() {
+        let exact = |gain: f64| 2.0 * ((1.0 + gain) * gain.ln_1p() - gain) / (gain * gain);
+        for share in (1..1000).map(|step| f64::from(step) / 1000.0) {
+            assert!(exact(-share) <= inflation(share) + 1e-12, "{share}");
+            assert!(exact(3.0 * share) <= deflation(3.0 * share), "{share}");
+        }
     }
 }

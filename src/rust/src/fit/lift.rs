@@ -12,7 +12,7 @@
 //! range that its row can reach. No array of rows by coefficients is kept. Where `B` falls with a
 //! mass, it is given the least mass that it can have.
 
-use super::dual::{divergence, inflation, Metric};
+use super::dual::{deflation, divergence, inflation, Metric};
 use super::{Fit, Jacobian};
 use crate::kernels::{axpy, larger, ln_1p, vectorised, PADDING};
 use crate::linalg::{Matrix, Scalar};
@@ -187,13 +187,16 @@ impl Lift<'_> {
                         let touch = -larger(-touch, -TANGENT_ROOM * above[i]);
                         let (low, high) = (Side::at(below[i], touch), Side::at(above[i], -touch));
                         let offset = start - touch;
-                        let fall = -(offset + shrink * weight * least[i]) * low.curvature;
-                        let rise = (offset + shrink * weight * greatest[i]) * high.curvature;
+                        let fall = larger(-(offset + shrink * weight * least[i]), 0.0);
+                        let rise = larger(offset + shrink * weight * greatest[i], 0.0);
                         let (falling, rising) =
                             (lower[i] * low.curvature, upper[i] * high.curvature);
+                        // The ratio to the square of the change is convex, so it is largest at an end.
                         let curvature = larger(
-                            inflation(larger(fall, 0.0)) * falling + rising,
-                            falling + inflation(larger(rise, 0.0)) * rising,
+                            inflation(fall * low.curvature) * falling
+                                + deflation(fall * high.curvature) * rising,
+                            deflation(rise * low.curvature) * falling
+                                + inflation(rise * high.curvature) * rising,
                         );
                         let slope = lower[i] * low.slope - upper[i] * high.slope;
                         totals[i] += 2.0 * (lower[i] * low.value + upper[i] * high.value)
