@@ -2,7 +2,7 @@
 //! of it: those that share expected events.
 
 use super::{Flow, Splits};
-use crate::family::Order;
+use crate::family::{Leaders, Order};
 use crate::tolerance::SEPARATED;
 use std::collections::BTreeSet;
 
@@ -16,15 +16,7 @@ impl<'a> Classes<'a> {
     /// Links each split to the sides that expect at `least` so much. `None` if all do.
     pub fn new(flow: &'a Flow, least: f64) -> Option<Self> {
         let splits = &*flow.splits;
-        let (mut leaders, mut is_all_held): (Vec<usize>, bool) =
-            ((0..splits.nodes()).collect(), true);
-        let find = |leaders: &mut [usize], mut node: usize| {
-            while leaders[node] != node {
-                leaders[node] = leaders[leaders[node]];
-                node = leaders[node];
-            }
-            node
-        };
+        let (mut leaders, mut is_all_held) = (Leaders::new(splits.nodes()), true);
         let mut is_reached = vec![false; splits.nodes()];
         for (at, children) in splits.children.iter().enumerate().rev() {
             let own = splits.rows + at;
@@ -36,13 +28,11 @@ impl<'a> Classes<'a> {
                 is_all_held &= is_held;
                 if is_held {
                     is_reached[child as usize] = true;
-                    let ends = [own, child as usize].map(|node| find(&mut leaders, node));
-                    leaders[ends[0].max(ends[1])] = ends[0].min(ends[1]);
+                    leaders.join(own, child as usize);
                 }
             }
         }
-        (0..leaders.len()).for_each(|node| leaders[node] = leaders[leaders[node]]);
-        (!is_all_held).then_some(Self { splits, leaders })
+        (!is_all_held).then(|| Self { splits, leaders: leaders.all() })
     }
 }
 
