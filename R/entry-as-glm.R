@@ -101,8 +101,11 @@ selected_terms <- function(all, assign, selected) {
   )
 }
 
-contrasts_for <- function(terms, contrasts) {
+# Those for the variables of `terms`. A factor in the `frame` that has lost a level has outlived its own.
+contrasts_for <- function(terms, contrasts, frame = NULL) {
+  is_stale <- function(name) is.factor(frame[[name]]) && isTRUE(nrow(contrasts[[name]]) != nlevels(frame[[name]]))
   contrasts <- contrasts[names(contrasts) %in% names(attr(terms, "dataClasses"))]
+  if (!is.null(frame)) contrasts <- contrasts[!vapply(names(contrasts), is_stale, NA)]
   if (length(contrasts) > 0L) contrasts
 }
 

@@ -9,7 +9,7 @@
 #' rules that out. [hglm_fss()] says what is proven, and which families and data can be searched.
 #'
 #' @section The arguments of step():
-#' These go in `...`, by name.
+#' These go in `...`. The third argument is `k`, unless a fourth follows without a name: all are then in `step()`'s order.
 #'
 #' | Argument | Meaning here |
 #' |---|---|
@@ -47,8 +47,9 @@
 #' | [MASS::polr()] | `p + K - 1` | sum of the weights | Logit, probit, cloglog and loglog |
 #' | `ordinal::clm()` | `p`, and the thresholds | sum of the weights | The same, with `threshold` and `nominal` |
 #' | `nnet::multinom()` | `(p + 1) (K - 1)` | sum of the weights or counts | A term enters for all classes at once. |
-#' | [survival::survreg()], `AER::tobit()` | `p + 1`, and the scale unless fixed | rows | Any censoring, any `dist` but t |
+#' | [survival::survreg()], `AER::tobit()` | Every column, and the scale unless fixed | rows | Any `dist` but t |
 #'
+#' A `survreg` pays even for a column that is aliased, as in its `AIC()`.
 #' Only the first three take constraints on the coefficients. All take those on the selection. Every model has
 #' the `strata()`, `nominal` effects, `cluster` and `id` of `object`.
 #'
@@ -116,9 +117,12 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
   started <- now()
   caller <- parent.frame()
   check_step_class(if (!missing(object)) object)
-  options <- step_options(...)
-  if (!is.null(ic) && !missing(k)) abort_input("Give either `k` or `ic`.")
-  k <- check_number(k, "k", 0, 1e12)
+  # The third argument of step() is `scale`. A call that has a fourth without a name is one of those.
+  is_as_step <- sum(nzchar(...names())) < ...length() &&
+    is.null(match.call(function(..., k) NULL, envir = caller)[["k"]])
+  options <- if (is_as_step) step_options(k, ...) else if (missing(k)) step_options(...) else step_options(..., k = k)
+  if (!is.null(ic) && !is.null(options[["k"]])) abort_input("Give either `k` or `ic`.")
+  k <- check_number(options[["k"]] %||% 2, "k", 0, 1e12)
   control <- as_control(control)
   if (options$trace == 0) control$progress <- FALSE
   if (missing(n_best) && !missing(delta)) n_best <- n_best_for(delta)
@@ -130,6 +134,7 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
     check_scope(object, scope$terms, family)
     scope$terms
   })
+  is_by_k <- is.null(ic)
   ic <- ic %||% criterion_for(k, source, options$scale)
   settings <- check_settings(source$family, constraints, ic, "terms", TRUE, n_best, delta)
   if (options$scale > 0) {
@@ -146,7 +151,7 @@ hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, 
     solve_problem(problem, control, started),
     hglmfss_message = function(message) if (options$trace == 0) invokeRestart("muffleMessage")
   )
-  best <- step_result(object, fit, source$is_on_own_rows, options$keep, caller)
+  best <- step_result(object, fit, source$is_on_own_rows, options$keep, is_by_k, caller)
   if (options$trace > 0) inform("proof", describe_step(fit, scope))
   best
 }
@@ -174,23 +179,20 @@ check_step_class <- function(object) {
 
 # The formal arguments let R match shortened names, as it does for step().
 step_options <- function(...) {
-  if (sum(nzchar(...names())) < ...length()) {
-    abort_input("Name the arguments after `scope`, such as `direction`: the third here is `k`, and not `scale`.")
-  }
-  read <- function(scale = 0, direction = "both", trace = 1, keep = NULL, steps = Inf, use.start = FALSE,
-                   test = "none", ...) {
+  read <- function(scale = 0, direction = "both", trace = 1, keep = NULL, steps = Inf, k = NULL, ...,
+                   use.start = FALSE, test = "none") {
     if (...length() > 0L) {
       cure <- if ("data" %in% ...names()) " The data are the model's. For others, use update() on the model first."
-      warn("input", named(...names()), " has no effect here, as it has none in step().", cure)
+      warn("input", named(...names() %||% "..."), " has no effect here, as it has none in step().", cure)
     }
     check_flag(use.start, "use.start")
     check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
     if (!is.null(keep) && !is.function(keep)) abort_input("`keep` must be a function of a model and its AIC.")
     list(
       scale = check_number(scale, "scale", 0, 1e300),
-      direction = check_choice(direction, "direction", c("both", "backward", "forward")),
+      direction = check_choice(direction %||% "both", "direction", c("both", "backward", "forward")),
       trace = check_number(if (is.logical(trace)) as.double(trace) else trace, "trace"),
-      steps = ceiling(check_number(steps, "steps", 0)), keep = keep
+      steps = ceiling(check_number(steps, "steps", 0)), keep = keep, k = k
     )
   }
   with_input_errors(read(...), "An argument could not be read: ")

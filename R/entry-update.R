@@ -69,7 +69,7 @@ source_for <- function(fit, formula) {
     frame <- check_variables(complete_frame(frame, na_action_of(fit$call, frame)), fit$data)
   }
   origin <- if (is.null(formula)) origin_of(fit) else list(data = fit$data)
-  contrasts <- contrasts_for(attr(frame, "terms"), fit$contrasts)
+  contrasts <- contrasts_for(attr(frame, "terms"), fit$contrasts, frame)
   list(frame = frame, family = family_of(fit), contrasts = contrasts, origin = origin)
 }
 
@@ -178,6 +178,7 @@ search_again <- function(fit, source, call, changes, started) {
   problem <- if (is.null(source)) {
     problem_of(fit, settings)
   } else {
+    settings$scope <- scope_for(settings[["scope"]], attr(source$frame, "terms"))
     new_problem(source$frame, source$family, source$contrasts, settings, source$origin)
   }
   if (!is.null(settings[["scope"]])) problem <- within_scope(problem)

@@ -2,7 +2,8 @@
 #
 # Its frame has the column `(strata)` in place of terms for strata, and perhaps `(cluster)`.
 
-# `is_matched` is for a conditional logistic model. `strata` has the labels of the model's strata().
+# `is_matched` is for a conditional logistic model. `strata` has the labels of the model's strata(). Those that
+# it has only in interactions are its `bare_strata`.
 cox_family <- function(ties, timefix, strata, is_matched) {
   list(family = "cox", link = ties, timefix = timefix, strata = strata, is_matched = is_matched)
 }

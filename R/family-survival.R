@@ -91,6 +91,7 @@ survival_distribution <- list(
   row_deviance = function(y, weights, family) max(weights),
   own_names = function(spec, problem) "1/scale",
   check_found = check_scales,
+  counts_columns = TRUE,
   coefficients = function(beta, own, problem) {
     beta * problem$family$unit / c(own, 1)[[1L]] + problem$family$location * (problem$assign == 0L)
   },

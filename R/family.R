@@ -48,6 +48,8 @@ distribution_defaults <- list(
   check_response = function(y, family, name) NULL,
   # Refuses models that the solver has `found` outside the likelihood's domain.
   check_found = function(problem, spec, found) NULL,
+  # Whether its fitter's AIC() counts the columns, and not their rank.
+  counts_columns = FALSE,
   check_varies = function(problem) check_not_constant(problem),
   # The deviance of some `rows` of a problem under the `estimate` that was `found` in the `spec` of others.
   held_out_deviance = function(...) glm_deviance_on(...),

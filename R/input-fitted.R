@@ -14,6 +14,7 @@ read_model <- function(model, caller, scope = NULL) {
   if (!is.null(data)) data <- safe_from_changes(check_data(data))
   contrasts <- model$contrasts
   if (!is.null(scope)) {
+    check_term_order(frame, model)
     terms <- scope(attr(frame, "terms"), source$family)
     if (anyNA(variable_positions(terms, attr(frame, "terms"))) && is.list(model[["data"]])) {
       data <- data_for_scope(model, frame, all.vars(terms), caller)
@@ -22,9 +23,16 @@ read_model <- function(model, caller, scope = NULL) {
     asked <- value_in(model$call$contrasts, environment(terms)) %||% value_in(model$call$contrasts, caller)
     contrasts <- c(contrasts, if (is.list(asked)) asked[setdiff(names(asked), names(contrasts))])
   }
+  checked <- check_variables(frame, seen)
+  # A likelihood that counts every column counts that of an unused level too.
+  for (index in if (distribution_of(source$family)$counts_columns) which(vapply(frame, is.factor, NA))) {
+    checked[[index]] <- frame[[index]]
+  }
+  for (name in intersect(grouping_columns, names(frame))) checked[[name]] <- as_codes(frame[[name]])
+  frame <- if (inherits(data, "data.table")) own_copy(checked) else checked
   list(
-    frame = check_variables(frame, seen), family = source$family, origin = list(data = data),
-    contrasts = contrasts_for(attr(frame, "terms"), contrasts), is_on_own_rows = nrow(frame) == nrow(whole)
+    frame = frame, family = source$family, origin = list(data = data),
+    contrasts = contrasts_for(attr(frame, "terms"), contrasts, frame), is_on_own_rows = nrow(frame) == nrow(whole)
   )
 }
 
@@ -68,7 +76,9 @@ frame_of_model <- function(model, caller) {
     whole <- whole_frame(model$terms, data, row_part(model$call))
     if (is.null(whole)) next
     whole <- structure(whole[names(whole) != "(row)"], terms = attr(whole, "terms"))
-    frame <- omit_rows(whole, complete.cases(whole), if (inherits(model$na.action, "exclude")) "exclude" else "omit")
+    omitted <- model$na.action
+    is_kept <- complete.cases(whole) & !seq_len(nrow(whole)) %in% if (is.atomic(omitted)) omitted
+    frame <- omit_rows(whole, is_kept, if (inherits(omitted, "exclude")) "exclude" else "omit")
     if (isTRUE(is_own_frame(model, frame))) {
       return(frame)
     }
@@ -96,10 +106,20 @@ data_in_reach_for <- function(model, frame, caller) {
 # Whether the coefficients of `model` give its linear `predictor` from the columns `x` of `frame`, but for a constant.
 gives_predictor <- function(model, frame, predictor, x = model_columns(attr(frame, "terms"), frame, model)) {
   beta <- model$coefficients
-  if (NROW(x) != length(predictor) || !all(names(beta) %in% colnames(x))) {
+  # coxph() can write an interaction in another order than its terms do.
+  keys <- function(names) {
+    parts <- strsplit(legible(as.character(names)), ":", fixed = TRUE)
+    make.unique(vapply(parts, function(part) paste(sort(enc2utf8(part), method = "radix"), collapse = ":"), ""))
+  }
+  columns <- if (identical(names(beta), utils::tail(colnames(x), length(beta)))) {
+    utils::tail(seq_len(NCOL(x)), length(beta))
+  } else {
+    match(keys(names(beta)), keys(colnames(x)))
+  }
+  if (NROW(x) != length(predictor) || anyNA(columns)) {
     return(FALSE)
   }
-  x <- unname(x)[, match(make.unique(as.character(names(beta))), make.unique(as.character(colnames(x)))), drop = FALSE]
+  x <- unname(x)[, columns, drop = FALSE]
   known <- as.double(replace(beta, is.na(beta), 0))
   unexplained <- predictor - (model.offset(frame) %||% 0) - drop(x %*% known)
   # A coefficient that diverges can become NA, and yet be in the predictors.
@@ -108,4 +128,17 @@ gives_predictor <- function(model, frame, predictor, x = model_columns(attr(fram
   }
   # Columns far from zero give large terms, which cancel.
   diff(range(unexplained)) <= 1e-8 * (1 + max(abs(predictor))) + 1e-14 * max(abs(x) %*% abs(known))
+}
+
+# Every model of a scope has its terms in R's usual order, which can code them otherwise than `keep.order` did.
+check_term_order <- function(frame, model) {
+  terms <- attr(frame, "terms")
+  if (is.unsorted(attr(terms, "order"))) {
+    sorted <- structure(terms(formula(terms)), dataClasses = attr(terms, "dataClasses"))
+    both <- lapply(list(terms, sorted), model_columns, frame, model)
+    ranks <- vapply(c(both, list(do.call(cbind, both))), function(x) qr(x)$rank, 0L)
+    if (any(ranks != ranks[[1L]])) {
+      abort("unsupported", "Without `keep.order` these terms are another model, so this one is in no scope. Refit it.")
+    }
+  }
 }

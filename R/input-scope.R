@@ -50,7 +50,12 @@ read_scope <- function(scope, direction, start, fixed = NULL) {
   own <- term_keys(start)
   lower <- limit_keys(limits$lower, start)
   upper <- limit_keys(limits$upper, start)
-  is_fixed <- function(keys) sub("^survival::", "", keys) %in% fixed
+  is_cluster <- function(keys) called_functions(start)[[1L]] == "Surv" & grepl("^(survival::)?cluster[(][^:]*$", keys)
+  is_fixed <- function(keys) sub("^survival::", "", keys) %in% fixed | is_cluster(keys)
+  added <- setdiff(sub("^survival::", "", Filter(is_cluster, c(lower, upper))), fixed)
+  if (length(added) > 0L) {
+    warn("input", "`scope` has ", named(added), ", which is not used: it changes no criterion. Write it in the model.")
+  }
   lower <- lower[!is_fixed(lower)]
   upper <- upper[!is_fixed(upper)]
   if (length(upper) == 0L) upper <- own
@@ -110,4 +115,11 @@ scope_arguments <- function(problem, constraints) {
     constraints = if (length(all) > 1L) as.call(c(quote(c), all)) else if (length(all) == 1L) all[[1L]],
     hierarchy = if (is_waived) FALSE
   )
+}
+
+# The `scope` of some settings, with its labels as other `terms` write them.
+scope_for <- function(scope, terms) {
+  labels <- attr(terms, "term.labels")
+  own <- function(old) labels[spelling_key(labels) %in% spelling_key(old)]
+  if (!is.null(scope)) replace(scope, c("forced", "start"), lapply(scope[c("forced", "start")], own))
 }

@@ -39,10 +39,20 @@ is_same_variable <- function(values, stored) {
   isTRUE(all(values == stored | abs(values - stored) <= 1e-12 * max(abs(stored[is.finite(stored)]), 0)))
 }
 
+# Of a cluster or an id, only the grouping counts. Its values may be people's names, so none is kept.
+grouping_columns <- c("(cluster)", "(id)")
+
+as_codes <- function(values) replace(match(values, values), is.na(values), NA)
+
+is_same_column <- function(values, frame, name) {
+  read <- if (name %in% grouping_columns) as_codes else identity
+  is_same_variable(read(values), read(frame[[name]]))
+}
+
 # Whether the `columns` of `frame` are the `rows` of those of `whole`.
 has_same_columns <- function(whole, rows, frame, columns = names(frame)) {
   taken <- function(values) if (is.logical(rows) && all(rows)) values else take_rows(values, rows)
-  is_same <- function(name) is_same_variable(taken(whole[[name]]), frame[[name]])
+  is_same <- function(name) is_same_column(taken(whole[[name]]), frame, name)
   !is.null(whole) && all(vapply(columns, is_same, NA))
 }
 

@@ -67,23 +67,25 @@ model_rows.coxph <- function(model, frame, data) {
     check_strata(columns, strata, data, frame, model$call$subset)
     frame[c(held_name(strata), "(strata)")] <- c(columns, list(Reduce(crossed, lapply(columns, as.integer))))
   }
-  list(frame = frame, family = cox_family(model$method, !isFALSE(model$timefix), strata, inherits(model, "clogit")))
+  family <- cox_family(model$method, !isFALSE(model$timefix), strata, inherits(model, "clogit"))
+  family$bare_strata <- setdiff(strata, attr(model$terms, "term.labels"))
+  list(frame = frame, family = family)
 }
 
 # strata() says that categories are meant, but not that misspelt or missing ones are.
 check_strata <- function(columns, labels, data, frame, subset) {
   rows <- rows_in_data(frame, data, subset)
   for (index in seq_along(labels)) {
-    arguments <- if (!is.null(rows)) Filter(is.name, as.list(str2lang(labels[[index]]))[-1L])
+    arguments <- if (!is.null(rows)) as.list(str2lang(labels[[index]]))[-1L]
     sources <- lapply(arguments, value_in, data, environment(attr(frame, "terms")))
     if (is.null(rows)) check_spelling(levels(droplevels(columns[[index]])), labels[[index]])
-    for (own in which(vapply(sources, inherits, NA, c("character", "factor")))) {
-      check_spelling(unique(as.character(sources[[own]][rows])), as.character(arguments[[own]]))
+    for (own in which(vapply(sources, inherits, NA, c("character", "factor")) & lengths(sources) > 1L)) {
+      check_spelling(unique(as.character(sources[[own]][rows])), deparse1(arguments[[own]]))
     }
   }
 }
 
-# A scope can add neither strata nor clusters, as each model must have the same likelihood.
+# A scope cannot add strata, as each model must have the same likelihood.
 #' @export
 check_scope.coxph <- function(model, terms, family) {
   refuse_functions(terms, penalised_functions)

@@ -31,7 +31,8 @@ fitter_of.polr <- function(model) fitter_if(model, c("MASS", "polr"), "polr")
 
 #' @export
 refit_model.polr <- function(model, call, changes, caller) {
-  refit_model.default(model, as_fitted(call, method = model$method), changes, caller)
+  # polr() passes its `contrasts` on to model.frame(), which fails.
+  refit_model.default(model, as_fitted(call[names(call) != "contrasts"], method = model$method), changes, caller)
 }
 
 #' @export

@@ -35,8 +35,8 @@ kept_margins <- function(terms, settings) {
 
 is_categorical <- function(values) is.factor(values) || is.logical(values)
 
-# The `factors` attribute to search with. `held` has the labels of terms that are in every model.
-term_coding <- function(terms, variables, contrasts, settings, held) {
+# The `factors` attribute to search with.
+term_coding <- function(terms, variables, contrasts, settings, family) {
   coding <- attr(terms, "factors")
   is_factor <- c(FALSE, vapply(variables[-1L], is_categorical, NA))
   if (!any(is_factor) || length(coding) == 0L) {
@@ -53,7 +53,7 @@ term_coding <- function(terms, variables, contrasts, settings, held) {
   margins <- kept_margins(terms, settings)
   kept <- paste(margins[, "term"], apply(coding > 0L, 2L, key)[margins[, "margin"]])
   has_margin <- paste(term, rest) %in% kept | has_intercept & rest == ""
-  is_beside_held <- rest %in% match(held, rownames(coding))
+  is_beside_held <- rest %in% match(setdiff(family[["strata"]], family[["bare_strata"]]), rownames(coding))
   is_contrasted <- coding[entries] == by_contrasts
   is_sure <- is_beside_held | has_margin & (has_intercept | term %in% margins[margins[, "margin"] %in% term, "term"])
   open <- entries[is_contrasted & !is_sure]
@@ -63,7 +63,8 @@ term_coding <- function(terms, variables, contrasts, settings, held) {
   is_reduced <- function(name) {
     qr(cbind(1, contrast_matrix(variables[[name]], contrasts[[name]])))$rank < levels_in(variables[[name]])
   }
-  is_irregular <- any(unlist(Map(loses_columns, open, covers))[is_varying]) ||
+  is_irregular <- distribution_of(family)$counts_columns ||
+    any(unlist(Map(loses_columns, open, covers))[is_varying]) ||
     (length(open) > 0L || any(is_beside_held)) && any(vapply(names(variables)[is_factor], is_reduced, NA))
   if (!is_irregular) {
     return(replace(coding, entries[!has_margin], by_indicators))

@@ -43,7 +43,7 @@ new_problem <- function(frame, family, contrasts, settings, origin, coding = NUL
   terms <- attr(frame, "terms")
   variables <- .subset(frame, seq_along(variable_list(terms)))
   is_factor <- replace(vapply(variables, is_categorical, NA), 1L, FALSE)
-  coding <- coding %||% term_coding(terms, variables, check_contrasts(contrasts, frame), settings, family[["strata"]])
+  coding <- coding %||% term_coding(terms, variables, check_contrasts(contrasts, frame), settings, family)
   columns <- check_width(variables, coding, is_factor) + attr(terms, "intercept")
   design <- affordable_design(terms, coding, frame, contrasts, origin$column_names, columns, family, settings$solver)
   distribution <- distribution_of(family)

@@ -147,6 +147,9 @@ without_response <- function(recipe, rows) {
 
 # The recipe with a copy of each variable that is not in its data, in the formula's environment.
 self_contained <- function(recipe) {
+  if (!is.null(recipe$copied)) {
+    return(recipe)
+  }
   is_table <- is.list(recipe$data)
   parent <- if (is_table) environment(recipe$formula) else recipe$data
   columns <- if (is_table) names(recipe$data)
@@ -155,6 +158,7 @@ self_contained <- function(recipe) {
     typed <- recipe$extras[[name]]
     is_outside <- length(all.vars(typed)) > 0L && !any(all.vars(typed) %in% columns) && !is_pinned(typed)
     value <- if (is_outside) value_in(typed, parent)
+    if (name %in% c("cluster", "id") && !is.null(value)) value <- as_codes(value)
     if (!is.null(value)) recipe$extras[[name]] <- pinned(value, if (is.name(typed)) as.character(typed) else name)
   }
   used <- unlist(lapply(Filter(Negate(is_pinned), c(recipe$formula, recipe$extras)), all.vars))
@@ -180,7 +184,7 @@ recipe_from_frame <- function(frame, data, extras) {
   if (!is.null(names(omitted))) row.names(table) <- make.unique(replace(row.names(table), omitted, names(omitted)))
   is_given <- function(expression, name) {
     values <- value_in(expression, table, environment(terms))
-    NROW(values) == nrow(table) && is_same_variable(take_rows(values, !is.na(padding)), frame[[name]])
+    NROW(values) == nrow(table) && is_same_column(take_rows(values, !is.na(padding)), frame, name)
   }
   own_extras <- list()
   for (name in gsub("[()]", "", names(frame)[is_extra(names(frame))])) {

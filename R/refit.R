@@ -75,9 +75,11 @@ refit_like <- function(object, fit, selected, changes, caller) {
   source <- list(frame = frame, family = fit$family, contrasts = fit$contrasts, origin = origin_of(fit))
   call <- with_arguments(fitter_call(object, caller), source_part(source_call(fit)), source_arguments)
   # A glm holds all its data, as step()'s does.
-  carried <- c(all.vars(fit$terms), all.vars(call), if (is.list(object[["data"]])) names(fit$data))
+  carried <- c(scope_variables(fit, call), if (is.list(object[["data"]])) names(fit$data))
   call <- faithful_call(call, source, list(caller, environment(terms), globalenv()), carried)
   model <- refit_model(object, call, changes, caller)
+  # Under na.fail() a frame shares its columns with the data.
+  if (is.data.frame(model[["model"]])) model$model <- own_copy(model$model)
   if (inherits(call$formula, "terms")) {
     # The call reads some variables from stored columns. New data need their expressions.
     attr(model$terms, "predvars") <- attr(terms, "predvars")
@@ -91,9 +93,11 @@ refit_frame <- function(fit, selected) {
   terms <- selected_terms(fit$terms, fit$assign, selected)
   frame <- frame_for(terms, fit$model)
   held <- fit$family[["strata"]]
+  # A term for strata that the model had only in interactions would code those otherwise.
+  is_implied <- held %in% intersect(fit$family[["bare_strata"]], variable_texts(terms))
   if (inherits(frame[[1L]], "Surv")) environment(terms) <- with_survival(environment(terms))
   if (length(held) > 0L) {
-    labels <- c(attr(terms, "term.labels"), held, offset_labels(terms))
+    labels <- c(attr(terms, "term.labels"), held[!is_implied], offset_labels(terms))
     whole <- terms(formula_from(labels, terms[[2L]], TRUE, environment(terms)))
     positions <- variable_positions(whole, terms)
     texts <- variable_texts(whole)

@@ -27,17 +27,35 @@ only_columns <- function(data, names) {
 
 # A recipe that has been made self-contained, with only the variables `names` and those that it needs for `frame`.
 trimmed_recipe <- function(recipe, names, frame) {
-  used <- unlist(lapply(Filter(Negate(is_pinned), c(recipe$formula, recipe$extras)), all.vars))
-  trimmed <- recipe
-  trimmed$data <- only_columns(recipe$data, c(names, used, names(frame)))
-  for (name in recipe$copied) {
-    # A formula such as d$y ~ d$x has brought a whole data frame.
-    copies <- environment(recipe$formula)
-    whole <- copies[[name]]
-    copies[[name]] <- if (is.data.frame(whole)) only_columns(whole, c(names, used)) else own_copy(whole)
-    if (is.data.frame(whole) && !gives_frame(trimmed, frame, FALSE)) copies[[name]] <- own_copy(whole)
+  named_in <- function(parts) unlist(lapply(Filter(Negate(is_pinned), parts), names_and_strings))
+  is_grouping <- names(recipe$extras) %in% c("cluster", "id")
+  needed <- c(names, names(frame), named_in(c(recipe$formula, recipe$extras[!is_grouping])))
+  grouping <- setdiff(named_in(recipe$extras[is_grouping]), needed)
+  trim <- function(data, is_coded) {
+    data <- only_columns(data, c(needed, grouping))
+    coded <- if (is_coded && is.list(data)) intersect(grouping, names(data))
+    if (length(coded) > 0L) data[coded] <- lapply(data[coded], as_codes)
+    data
   }
+  copies <- environment(recipe$formula)
+  wholes <- mget(as.character(recipe$copied), copies)
+  for (is_coded in c(TRUE, FALSE)) {
+    trimmed <- replace(recipe, "data", list(trim(recipe$data, is_coded)))
+    # A formula such as d$y ~ d$x has brought a whole data frame.
+    list2env(lapply(wholes, function(own) if (is.data.frame(own)) trim(own, is_coded) else own_copy(own)), copies)
+    if (length(c(grouping, Filter(is.data.frame, wholes))) == 0L || gives_frame(trimmed, frame, FALSE)) {
+      return(trimmed)
+    }
+  }
+  # Its columns are taken by position.
+  list2env(lapply(wholes, own_copy), copies)
   trimmed
+}
+
+# Whatever in an `expression` can name a column.
+names_and_strings <- function(expression) {
+  strings <- function(part) if (is.call(part)) unlist(lapply(as.list(part), strings)) else if (is.character(part)) part
+  c(all.vars(expression), if (any(c("[", "[[") %in% all.names(expression))) strings(expression))
 }
 
 # An expression for the data of a `recipe`. If they lack columns of the `whole` data, which were `typed`, it takes
@@ -81,7 +99,7 @@ packed_search <- function(fit, model) {
   # An environment is saved once, however often it is named. So the call can be edited.
   fit$pinned <- if (is_pinned(model$call$data)) model$call$data
   data <- data_held_by(model, fit[["pinned"]])
-  variables <- c(all.vars(fit$terms), all.vars(model$call))
+  variables <- scope_variables(fit, model$call)
   if (!is.null(model[["model"]])) variables <- if (!is_glm(fit$family)) setdiff(variables, names(frame))
   is_needed <- !is.list(data) && is.list(fit$data) && any(variables %in% names(fit$data))
   own <- if (is_needed) only_columns(fit$data, variables)
@@ -144,3 +162,10 @@ with_derived_parts <- function(fit) {
 
 # The call with the arguments that gave the rows of a search.
 source_call <- function(fit) if (!is_glm(fit$family)) fit$call$object else fit$call
+
+# The variables of every model that a search can give, from the `call` of one of them.
+scope_variables <- function(fit, call) {
+  strata <- unlist(lapply(fit$family[["strata"]], function(label) all.vars(str2lang(label))))
+  others <- call[!names(call) %in% c("formula", setdiff(source_arguments, "offset"))]
+  c(all.vars(fit$terms), strata, all.vars(others))
+}

@@ -4,7 +4,8 @@ is_step_result <- function(value) {
   is.list(value) && is.list(value[["hglm_step"]]) && inherits(value[["hglm_step"]][["fit"]], search_classes)
 }
 
-step_result <- function(object, fit, is_on_own_rows, keep, caller) {
+# Under `k`, `keep` is given what step() gives it, where that is the criterion but for a constant.
+step_result <- function(object, fit, is_on_own_rows, keep, is_by_k, caller) {
   start <- fit$settings$scope$start
   first <- object
   if (!is_on_own_rows) {
@@ -18,7 +19,7 @@ step_result <- function(object, fit, is_on_own_rows, keep, caller) {
   best <- with_search(object, fit, list(terms = start, summary = step_summary(first, fit)), caller)
   if (!is.null(keep)) {
     models <- list(first, best)[seq_len(nrow(best$anova))]
-    kept <- unname(Map(keep, models, best$anova[[ncol(best$anova)]]))
+    kept <- unname(Map(keep, models, best$anova[[if (is_by_k && !is_scaled(fit)) 6L else ncol(best$anova)]]))
     best$keep <- array(unlist(kept, FALSE), c(length(kept[[1L]]), length(kept)), list(names(kept[[1L]]), NULL))
   }
   best
@@ -39,6 +40,8 @@ step_summary <- function(model, fit) {
   measure_model(model, fit, k = if (is.numeric(ic)) ic else if (ic == "BIC") log(rows_counted(fit)) else 2)
 }
 
+is_scaled <- function(fit) !is.null(fit$settings[["scale"]]) || uses_full_dispersion(fit$settings$ic, family_of(fit))
+
 # step()'s table of its path, which here has one move.
 step_table <- function(start, best, fit) {
   labels <- selected_labels(fit, acoef(fit))
@@ -51,8 +54,7 @@ step_table <- function(start, best, fit) {
   is_cp <- shows_cp(best, fit)
   table <- setNames(table, c("Step", "Df", "Deviance", "Resid. Df", "Resid. Dev", if (is_cp) "Cp" else "AIC"))
   ic <- fit$settings$ic
-  is_scaled <- !is.null(fit$settings[["scale"]]) || uses_full_dispersion(ic, family_of(fit))
-  is_shown <- (is.numeric(ic) || ic == "AIC") && (is_cp || !is_scaled)
+  is_shown <- ic %in% c("AIC", 2) && !is_scaled(fit) || is_cp && (is.numeric(ic) || ic == "AIC")
   if (!is_shown) {
     # The search knows the last row's value, and the first differs by its fit and its penalty.
     last <- rows[nrow(rows), ]
@@ -60,7 +62,7 @@ step_table <- function(start, best, fit) {
     intercept <- any(fit$assign == 0L)
     candidates <- count_candidates(ic, sum(fit$assign > 0L))
     penalty <- penalty_of(ic, sizes, rows_counted(fit), candidates, intercept, family_of(fit))
-    values <- penalty + if (is_scaled) rows[, 2L] / (fit$search$dispersion %||% 1) else rows[, 4L]
+    values <- penalty + if (is_scaled(fit)) rows[, 2L] / (fit$search$dispersion %||% 1) else rows[, 4L]
     table <- cbind(table, fit$search$objective + values - values[[nrow(rows)]])
     names(table)[[7L]] <- criterion_label(fit)
   }

@@ -26,21 +26,27 @@ from_format_1 <- function(fit) {
   fit
 }
 
-# In format 3 a result of hglm_step() shares its frame with the search, a coding can be `by_either`, and the
-# frame of a Cox model has its strata, cluster and id as they were given.
+# In format 3 a result of hglm_step() shares its frame with the search, and a coding can be `by_either`. The frame
+# of a Cox model holds each strata() of its own, and tells an `(id)` from a `(cluster)`.
 from_format_2 <- function(fit) {
   fit$format_version <- 3L
-  if (!is.null(fit$model[["(strata)"]]) || !is.null(fit$model[["(cluster)"]])) {
-    call <- fit$call$object
-    strata <- setNames(lapply(fit$family$strata, str2lang), held_name(fit$family$strata))
-    given <- c(strata, `(cluster)` = call$cluster, `(id)` = call$id)
-    rows <- rows_in_data(fit$model, fit$data, call$subset)
-    values <- Filter(length, lapply(given, value_in, fit$data, with_survival(environment(fit$terms))))
-    if (!is.null(rows) && length(values) == length(given)) {
-      fit$model[["(cluster)"]] <- NULL
-      fit$model[names(given)] <- lapply(values, take_rows, rows)
-    }
+  frame <- fit$model
+  call <- fit$call[["object"]]
+  if (is_glm(fit$family) || !is.data.frame(frame)) {
+    return(fit)
   }
+  env <- with_survival(environment(fit$terms))
+  response <- frame_for(structure(subset_terms(fit$terms, integer()), .Environment = env), frame)
+  rows <- rows_in_data(response, fit$data, call$subset)
+  # What cannot be read again has the codes that were searched.
+  column <- function(expression, otherwise) {
+    values <- if (!is.null(rows)) value_in(expression, fit$data, env)
+    if (NROW(values) >= max(rows, 1L)) values[rows] else otherwise
+  }
+  for (label in fit$family$strata) frame[[held_name(label)]] <- column(str2lang(label), factor(frame[["(strata)"]]))
+  if (!is.null(call$id)) frame[["(id)"]] <- as_codes(column(call$id, frame[["(cluster)"]]))
+  if (is.null(call$cluster)) frame[["(cluster)"]] <- NULL
+  fit$model <- frame
   fit
 }
 

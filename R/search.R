@@ -69,6 +69,7 @@ solve_problem <- function(problem, control, started, earlier = NULL) {
     signal_interrupt(fit)
   }
   check_has_model(found, problem)
+  if (distribution_of(problem$family)$counts_columns) found <- priced_by_columns(run, found)
   distribution_of(problem$family)$check_found(problem, run$spec, found)
   announce(checkpointed_fit(run, found))
 }

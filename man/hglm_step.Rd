@@ -68,7 +68,7 @@ rules that out. \code{\link[=hglm_fss]{hglm_fss()}} says what is proven, and whi
 }
 \section{The arguments of step()}{
 
-These go in \code{...}, by name.\tabular{ll}{
+These go in \code{...}. The third argument is \code{k}, unless a fourth follows without a name: all are then in \code{step()}'s order.\tabular{ll}{
    Argument \tab Meaning here \cr
    \code{direction} \tab A string. \code{"backward"} adds no term, and \code{"forward"} drops none. \code{"both"} is the default. \cr
    \code{steps} \tab A whole number: at most this many terms enter or leave. The default is no limit. \cr
@@ -107,10 +107,11 @@ the number of categories. \code{n} is that of \code{"BIC"} and the other criteri
    \code{\link[MASS:polr]{MASS::polr()}} \tab \code{p + K - 1} \tab sum of the weights \tab Logit, probit, cloglog and loglog \cr
    \code{ordinal::clm()} \tab \code{p}, and the thresholds \tab sum of the weights \tab The same, with \code{threshold} and \code{nominal} \cr
    \code{nnet::multinom()} \tab \code{(p + 1) (K - 1)} \tab sum of the weights or counts \tab A term enters for all classes at once. \cr
-   \code{\link[survival:survreg]{survival::survreg()}}, \code{AER::tobit()} \tab \code{p + 1}, and the scale unless fixed \tab rows \tab Any censoring, any \code{dist} but t \cr
+   \code{\link[survival:survreg]{survival::survreg()}}, \code{AER::tobit()} \tab Every column, and the scale unless fixed \tab rows \tab Any \code{dist} but t \cr
 }
 
 
+A \code{survreg} pays even for a column that is aliased, as in its \code{AIC()}.
 Only the first three take constraints on the coefficients. All take those on the selection. Every model has
 the \code{strata()}, \code{nominal} effects, \code{cluster} and \code{id} of \code{object}.
 

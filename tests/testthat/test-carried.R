@@ -17,7 +17,10 @@ test_that("a saved result has no variable outside the scope", {
       coxph(Surv(time, status == 2) ~ age + sex + log(bili) + strata(edema), patients),
       coxph(Surv(time, status == 2) ~ age + log(bili) + trig, patients, subset = age > 35, cluster = stage),
       lm(albumin ~ age + sex + bili, patients), lm(albumin ~ age + log(bili) + trig, patients),
-      lm(patients$albumin ~ patients$bili + patients$trig), glm(patients$albumin ~ patients$bili + patients$trig)
+      lm(patients$albumin ~ patients$bili + patients$trig), glm(patients$albumin ~ patients$bili + patients$trig),
+      lm(albumin ~ bili + trig, patients, weights = patients$age), lm(patients[, "albumin"] ~ patients[, "trig"]),
+      coxph(Surv(time, status == 2) ~ age + bili, patients, id = name, subset = name != "Patient_1"),
+      coxph(Surv(time, status == 2) ~ age + bili + trig, patients, cluster = name)
     ),
     hglm_step, k = 10, n_best = 2, trace = 0
   ))

@@ -131,7 +131,7 @@ test_that("scope, splines, interactions with strata and constraints on the selec
   expect_equal(extractAIC(best, k = 0.1)[[2L]], cox_brute_force(model, 0.1, allows)[[1L]])
   expect_error(step_quietly(model, constraints = lower(c(x1 = 0))), "lower\\(\\)", class = "hglmfss_unsupported")
   expect_input_error(step_quietly(model, ~ . + strata(g)), "`strata\\(g\\)` is never a candidate")
-  expect_input_error(step_quietly(model, ~ . + cluster(g)), "`cluster\\(g\\)` is never a candidate")
+  expect_input_warning(step_quietly(model, ~ . + cluster(g)), "`cluster\\(g\\)`, which is not used")
 })
 
 test_that("a limit on the size is kept among many columns", {
@@ -321,4 +321,29 @@ test_that("the checks of the data apply to Cox models and to their strata", {
   expect_input_warning(step_quietly(coxph(Surv(time, status) ~ age + strata(site), data)), "`site` has the level")
   attr(data$karno, "labels") <- c(unknown = 99)
   expect_input_warning(step_quietly(coxph(Surv(time, status) ~ age + karno, data)), "`karno` has value labels")
+})
+
+test_that("terms in any order, strata only in an interaction and lost levels leave the model no worse", {
+  set.seed(9)
+  data <- transform(survival_data(n = 200), g = factor(g), trend = f, summed = f)
+  contrasts(data$trend, 1L) <- contr.poly(3L)
+  contrasts(data$summed) <- contr.sum(3L)
+  data$time <- data$time / exp(2 * (data$f == "b") * (data$g == 1L))
+  models <- list(
+    coxph(Surv(time, status) ~ x1:x2 + x2 + x1 + strata(g), data),
+    coxph(Surv(time, status) ~ x1 + trend:strata(g), data),
+    coxph(Surv(time, status) ~ x1 + summed, data, subset = f != "c")
+  )
+  for (model in models) {
+    best <- quietly(step_quietly(model))
+    expect_lte(AIC(best), AIC(model) + 1e-6)
+    expect_equal(best_models(best)$ic, AIC(best))
+  }
+})
+
+test_that("a stratified search of format 2 is refitted where survival is not attached", {
+  skip_if_not_installed("callr")
+  again <- function(path) lapply(readRDS(path), function(own) suppressWarnings(hglmfss::hglm_resume(own))$coefficients)
+  path <- normalizePath(test_path("stored", "format-2-cox.rds"))
+  expect_equal(callr::r(`environment<-`(again, globalenv()), list(path)), again(path))
 })

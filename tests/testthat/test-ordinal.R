@@ -29,7 +29,9 @@ test_that("polr() gives the published table's optimum under each link, and BIC c
     expect_near(AIC(ordinal_step(model)), class_brute_force(call, labels)[[1L]])
   }
   expect_near(best_models(ordinal_step(model, ic = "BIC"))$ic, class_brute_force(call, labels, k = log(1681))[[1L]])
-  expect_near(AIC(ordinal_step(update(model, model = FALSE))), AIC(ordinal_step(model)))
+  expected <- AIC(ordinal_step(model))
+  withr::local_options(contrasts = c("contr.sum", "contr.poly"))
+  expect_near(AIC(ordinal_step(update(model, model = FALSE))), expected)
 })
 
 test_that("separation and an empty category are judged by their limits, and said to be", {

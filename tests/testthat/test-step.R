@@ -123,7 +123,9 @@ test_that("the other arguments are honoured or refused", {
   expect_equal(coef(best), coef(step(full, data = mtcars[1:9, ], trace = 0)))
   expect_input_warning(exact_step(full, delta = Inf), "give `n_best`")
   expect_input_warning(hglm_fss(full, delta = Inf), "give `n_best`")
-  expect_input_error(hglm_step(full, ~., 0, "both"), "Name the arguments")
+  expect_equal(coef(hglm_step(full, ~., 0, "backward", 0, NULL, 9, 20)), coef(lm(mpg ~ wt, mtcars)))
+  expect_equal(coef(hglm_step(full, ~., k = 20, 0, "forward", 0)), coef(full))
+  expect_equal(coef(exact_step(full, ~., 20, direction = NULL)), coef(lm(mpg ~ wt, mtcars)))
   expect_input_error(hglm_step(mpg ~ wt), "For a formula, use hglm_fss")
   expect_input_error(hglm_step(hglm_fss(full)), "as_glm")
 })
@@ -195,6 +197,13 @@ test_that("a first model that lacks margins is a candidate, and so is all that s
   }
 })
 
+test_that("terms that were kept in their order are refused if that made another model", {
+  data <- transform(mtcars, f = factor(cyl), g = factor(am))
+  in_order <- function(formula) lm(terms(formula, keep.order = TRUE), data)
+  expect_error(exact_step(in_order(mpg ~ wt:hp:f + wt:g)), "keep.order", class = "hglmfss_unsupported")
+  expect_equal(AIC(exact_step(in_order(mpg ~ wt:f + f + wt))), AIC(exact_step(lm(mpg ~ wt * f, data))))
+})
+
 test_that("a search that stops at once is no worse than its first model, and resumes from there", {
   full <- lm(y ~ .^2, hard_data(8L))
   good <- lm(formula(exact_step(full)), full$model)
@@ -237,6 +246,8 @@ test_that("update() of a search keeps the scope beside new constraints", {
   expect_equal(coef(eval(update(search, constraints = k_max(2), evaluate = FALSE)), complete = FALSE), expected)
   expect_true(acoef(update(search, . ~ . + am, constraints = NULL))[["gear"]])
   expect_false("gear" %in% names(coef(update(search, . ~ . - gear))))
+  crossed <- hglm_search(exact_step(lm(mpg ~ wt + drat * gear, mtcars), list(lower = ~ drat * gear), k = 30))
+  expect_true(acoef(update(crossed, . ~ gear + .))[["gear:drat"]])
   near <- hglm_search(exact_step(full, steps = 1))
   expect_identical(sum(acoef(update(near, constraints = include("drat"), ic = 50))), 5L)
 })

@@ -22,6 +22,19 @@ test_that("every distribution, kind of censoring and fixed scale has survreg()'s
   }
 })
 
+test_that("an aliased column is paid for, as it is in AIC()", {
+  labels <- c("x1", "f", "nested", "spare", "f:nested", "x1:spare")
+  for (seed in seq_len(4L * rounds)) {
+    set.seed(seed)
+    data <- transform(na.omit(class_data()), nested = interaction(f, case), spare = factor(w, 0:3))
+    call <- quote(survreg(Surv(time) ~ 1, data))
+    k <- c(0.3, 2)[[seed %% 2L + 1L]]
+    best <- expect_silent(hglm_step(eval(with_terms(call, labels)), k = k, n_best = 2, trace = 0))
+    expect_near(c(best_models(best)$ic[[1L]], AIC(best, k = k)), rep(class_brute_force(call, labels, k = k)[[1L]], 2L))
+    expect_near(AIC(nth_model(best, 2), k = k), best_models(best)$ic[[2L]])
+  }
+})
+
 test_that("a level with no events diverges, and a scale that goes to 0 has no minimum", {
   set.seed(1)
   data <- na.omit(class_data())
