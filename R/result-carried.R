@@ -125,6 +125,10 @@ columns_held <- function(frame, model, data) {
   is_whole <- identical(rows, seq_len(NROW(data)))
   lapply(names(frame), function(name) {
     stored <- .subset2(model[["model"]], name)
+    # A model of survival times keeps those even without its frame.
+    if (is.null(stored) && name == names(frame)[[1L]] && inherits(model[["y"]], "Surv")) {
+      stored <- structure(model$y, dimnames = list(NULL, colnames(model$y)))
+    }
     values <- if (is.null(stored) && !anyNA(rows) && length(rows) > 0L) .subset2(data, name)
     stored %||% if (is_whole || is.null(values)) values else take_rows(values, rows)
   })
