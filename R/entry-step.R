@@ -9,7 +9,8 @@
 #' rules that out. [hglm_fss()] says what is proven, and which families and data can be searched.
 #'
 #' @section The arguments of step():
-#' These go in `...`. The third argument is `k`, unless a fourth follows without a name: all are then in `step()`'s order.
+#' These go in `...`. The third argument is `k`, unless a fourth follows without a name. All are then in
+#' the order of `step()`.
 #'
 #' | Argument | Meaning here |
 #' |---|---|

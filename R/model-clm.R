@@ -32,4 +32,6 @@ refit_model.clm <- function(model, call, changes, caller) {
 }
 
 #' @export
-retries.clm <- function(model, fit) list(list(control = quote(list(maxIter = 1000L, gradTol = 1e-9, maxLineIter = 60L))))
+retries.clm <- function(model, fit) {
+  list(list(control = quote(list(maxIter = 1000L, gradTol = 1e-9, maxLineIter = 60L))))
+}

@@ -15,8 +15,8 @@ refit_selected <- function(object, fit, caller) {
   if (!isTRUE(tried$error <= (tried[["tolerated"]] %||% 1))) {
     warn(
       "numerical", fitter, "() fits the selected terms with the ", tried$name, " ", format(tried$own), " and ",
-      counted(tried$sizes[[1L]], "parameter"), ", where the search has ", format(tried$proven), " and ", tried$sizes[[2L]],
-      ". hglm_search() has the search's own fit."
+      counted(tried$sizes[[1L]], "parameter"), ", where the search has ", format(tried$proven), " and ",
+      tried$sizes[[2L]], ". hglm_search() has the search's own fit."
     )
   }
   tried$model

@@ -14,7 +14,11 @@ fit_from_search <- function(problem, spec, found, control, position = 1L) {
     limiting = describe_limiting(spec, model$selected, problem),
     design_separation = describe_separation(found$design$separation, names, length(spec$weights))
   )
-  parts <- if (is.null(estimate)) search_parts(problem, spec, found, model) else glm_parts(problem, spec, estimate, model)
+  parts <- if (is.null(estimate)) {
+    search_parts(problem, spec, found, model)
+  } else {
+    glm_parts(problem, spec, estimate, model)
+  }
   new_fit(
     problem, parts, c(selection, tie_effects(spec, found$design$merged, names, problem$settings$constraints)),
     found$models, search_summary(found, spec, problem$settings, position), control

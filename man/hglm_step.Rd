@@ -68,7 +68,8 @@ rules that out. \code{\link[=hglm_fss]{hglm_fss()}} says what is proven, and whi
 }
 \section{The arguments of step()}{
 
-These go in \code{...}. The third argument is \code{k}, unless a fourth follows without a name: all are then in \code{step()}'s order.\tabular{ll}{
+These go in \code{...}. The third argument is \code{k}, unless a fourth follows without a name. All are then in
+the order of \code{step()}.\tabular{ll}{
    Argument \tab Meaning here \cr
    \code{direction} \tab A string. \code{"backward"} adds no term, and \code{"forward"} drops none. \code{"both"} is the default. \cr
    \code{steps} \tab A whole number: at most this many terms enter or leave. The default is no limit. \cr

@@ -8,7 +8,7 @@ object_of <- function(class) {
     hglm_cox_search = hglm_search(hglm_step(survival::coxph(
       survival::Surv(time, status) ~ karno + age, survival::veteran
     ), trace = 0)),
-    hglm_search = hglm_search(hglm_step(MASS::polr(Sat ~ Infl + Cont, MASS::housing, Freq), trace = 0)),
+    hglm_search = hglm_search(hglm_step(MASS::polr(factor(gear) ~ wt + qsec, mtcars), trace = 0)),
     hglm_inference = hglm_inference(fit),
     hglm_separation = check_separation(am ~ wt, binomial(), mtcars),
     hglm_stability = hglm_stability(fit, 3),

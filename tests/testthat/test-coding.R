@@ -11,7 +11,7 @@ coded_data <- function() {
     kind <- sample(list(contr.treatment, contr.sum, contr.poly, contr.SAS), 1L)[[1L]]
     contrasts(data[[name]], if (runif(1L) < 0.3) count - 2L else count - 1L) <- kind(count)
   }
-  transform(data, x = rnorm(96L), z = rnorm(96L), y = rnorm(96L) + as.integer(f) + 2 * (g == 2L))
+  transform(data, x = rnorm(96L), z = rnorm(96L), y = rnorm(96L) + as.integer(data$f) + 2 * (data$g == 2L))
 }
 
 drawn_formula <- function() {

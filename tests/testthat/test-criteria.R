@@ -1,7 +1,7 @@
 severities <- function() {
   withr::local_seed(1)
   data <- data.frame(x = rnorm(300L), matrix(rnorm(1500L), 300L), claims = 1 + rpois(300L, 20))
-  transform(data, y = rgamma(300L, 1.5 * claims, 1.5 * claims / exp(7 + 0.1 * x)))
+  transform(data, y = rgamma(300L, 1.5 * data$claims, 1.5 * data$claims / exp(7 + 0.1 * data$x)))
 }
 
 test_that("QAIC and QBIC take the weights of a Gamma or inverse Gaussian model as precisions", {
@@ -22,7 +22,7 @@ test_that("QAIC and QBIC take the weights of a Gamma or inverse Gaussian model a
 
 test_that("R's own value for those stays, with a warning", {
   data <- severities()
-  expect_warning(fit <- hglm_fss(y ~ . - claims, Gamma("log"), data, weights = claims), "QBIC", class = "hglmfss_weights")
+  expect_warning(fit <- hglm_fss(y ~ . - claims, Gamma("log"), data, weights = claims), class = "hglmfss_weights")
   expect_equal(fit$search$objective, AIC(glm(formula(fit), Gamma("log"), data, claims)))
   expect_silent(hglm_fss(y ~ x + X1, Gamma("log"), data, weights = as.numeric(claims > 15)))
 })

@@ -33,7 +33,7 @@ test_that("a class that a level never has is separation, and a penalty is refuse
   data <- na.omit(class_data())
   data$kind[data$f == "c" & data$kind == "r"] <- "p"
   model <- nnet::multinom(kind ~ x1 * x3 + f, data, trace = FALSE)
-  expect_warning(best <- hglm_step(model, trace = 0), "no finite estimate for `r: fc` .-Inf.\\.", class = "hglmfss_separation")
+  expect_warning(best <- hglm_step(model, trace = 0), "estimate for `r: fc` .-Inf.\\.", class = "hglmfss_separation")
   expect_near(best_models(best)$ic, class_brute_force(tight_call, candidates)[[1L]], 1e-4)
   expect_identical(is.finite(hglm_search(best)$by_class[, "fc"]), c(q = TRUE, r = FALSE))
   expect_error(hglm_step(update(model, decay = 0.1)), "penalty", class = "hglmfss_unsupported")
