@@ -14,7 +14,8 @@
 #' about other samples. Their main use is in [as.OP()] and `solver = "conic"`, which need a limit on
 #' each coefficient, the "big M", that cuts off no good model.
 #'
-#' @param fit A fit from [hglm_fss()] or [hglm()], or a result of [hglm_step()].
+#' @param fit A fit from [hglm_fss()] or [hglm()], or a result of [hglm_step()] but for a multinomial or parametric
+#'   survival model.
 #' @param delta A number: how much higher than the fit's a model's criterion may be.
 #' @param control A list from [hglm_control()], for its `threads` and `time_limit`.
 #' @return A matrix with a row for each column of the model matrix, and the columns `lower` and
@@ -31,7 +32,7 @@
 #' rownames(bounds)[bounds[, "lower"] > 0 | bounds[, "upper"] < 0]
 coef_bounds <- function(fit, delta = 0, control = hglm_control()) {
   fit <- check_search(fit)
-  if (fit$family$family %in% c("survival", "multinomial")) {
+  if (!distribution_of(fit$family)$has_ranges) {
     abort("unsupported", "coef_bounds() has no ranges for a ", fit$family$family, " model. Use best_models().")
   }
   settings <- level_settings(fit, as_control(control), check_number(delta, "delta", 0, 1e6))

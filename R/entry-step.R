@@ -180,8 +180,8 @@ check_step_class <- function(object) {
 
 # The formal arguments let R match shortened names, as it does for step().
 step_options <- function(...) {
-  read <- function(scale = 0, direction = "both", trace = 1, keep = NULL, steps = Inf, k = NULL, ...,
-                   use.start = FALSE, test = "none") {
+  read <- function(scale = 0, direction = "both", trace = 1, keep = NULL, steps = Inf, k = NULL,
+                   use.start = FALSE, test = "none", ...) {
     if (...length() > 0L) {
       cure <- if ("data" %in% ...names()) " The data are the model's. For others, use update() on the model first."
       warn("input", named(...names() %||% "..."), " has no effect here, as it has none in step().", cure)

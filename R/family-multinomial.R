@@ -57,6 +57,7 @@ multinomial_distribution <- list(
     matrix(own, ncol = ncol(problem$x), byrow = TRUE, dimnames = list(classes_in(problem)[-1L], colnames(problem$x)))
   },
   has_frequencies = TRUE,
+  has_ranges = FALSE,
   held_out_deviance = function(problem, rows, estimate, found, spec) {
     part <- problem_rows(problem, rows)
     eta <- cbind(0, part$x %*% matrix(found$best$own, ncol(part$x))) + part$times$offsets[, spec$is_used, drop = FALSE]

@@ -92,6 +92,7 @@ survival_distribution <- list(
   own_names = function(spec, problem) "1/scale",
   check_found = check_scales,
   counts_columns = TRUE,
+  has_ranges = FALSE,
   coefficients = function(beta, own, problem) {
     beta * problem$family$unit / c(own, 1)[[1L]] + problem$family$location * (problem$assign == 0L)
   },

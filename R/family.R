@@ -45,6 +45,8 @@ distribution_defaults <- list(
   own_names = function(spec, problem) NULL,
   coefficients = function(beta, own, problem) beta,
   by_class = function(best, problem) NULL,
+  # Whether the solver's coefficients are the model's, one for each column, so that their ranges are too.
+  has_ranges = TRUE,
   check_response = function(y, family, name) NULL,
   # Refuses models that the solver has `found` outside the likelihood's domain.
   check_found = function(problem, spec, found) NULL,

@@ -23,13 +23,13 @@ read_model <- function(model, caller, scope = NULL) {
     asked <- value_in(model$call$contrasts, environment(terms)) %||% value_in(model$call$contrasts, caller)
     contrasts <- c(contrasts, if (is.list(asked)) asked[setdiff(names(asked), names(contrasts))])
   }
-  checked <- check_variables(frame, seen)
+  clean <- check_variables(frame, seen)
   # A likelihood that counts every column counts that of an unused level too.
   for (index in if (distribution_of(source$family)$counts_columns) which(vapply(frame, is.factor, NA))) {
-    checked[[index]] <- frame[[index]]
+    clean[[index]] <- frame[[index]]
   }
-  for (name in intersect(grouping_columns, names(frame))) checked[[name]] <- as_codes(frame[[name]])
-  frame <- if (inherits(data, "data.table")) own_copy(checked) else checked
+  for (name in intersect(grouping_columns, names(frame))) clean[[name]] <- as_codes(frame[[name]])
+  frame <- if (inherits(data, "data.table")) own_copy(clean) else clean
   list(
     frame = frame, family = source$family, origin = list(data = data),
     contrasts = contrasts_for(attr(frame, "terms"), contrasts, frame), is_on_own_rows = nrow(frame) == nrow(whole)

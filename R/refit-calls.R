@@ -51,13 +51,16 @@ data_name <- function(expression) {
   if (is.name(expression) && !startsWith(as.character(expression), "..")) as.character(expression) else "data"
 }
 
-# The user may have given it a fixed `dispersion`.
 family_call <- function(family) {
-  distribution <- distribution_of(family)
-  call <- distribution$call(family)
+  call <- distribution_of(family)$call(family)
+  if (is.null(own_dispersion(family))) call else bquote(replace(.(call), "dispersion", .(own_dispersion(family))))
+}
+
+# The `dispersion` that the user has given a family, if any. One stored under R 4.3 or later has R's own.
+own_dispersion <- function(family) {
   fixed <- family[["dispersion"]]
-  is_usual <- is.null(fixed) || identical(fixed, distribution$stock(family)[["dispersion"]])
-  if (is_usual) call else bquote(replace(.(call), "dispersion", .(fixed)))
+  is_unit <- !is_quasi(family) && distribution_of(family)$has_unit_dispersion
+  if (!is.null(fixed) && !identical(as.double(fixed), if (is_unit) 1 else NA_real_)) fixed
 }
 
 # What was typed, if it names the family and no variable.
@@ -68,7 +71,7 @@ faithful_family <- function(expression, family) {
   typed <- if (all(all.names(expression) %in% c(family$family, family$link, "stats", "::"))) {
     value_in(call("as_family", expression %||% quote(gaussian), asNamespace("stats")), topenv())
   }
-  is_named <- identical(typed[1:2], family[1:2]) && identical(typed[["dispersion"]], family[["dispersion"]])
+  is_named <- identical(typed[1:2], family[1:2]) && is.null(own_dispersion(family))
   if (is_named && !is.list(expression) && !is.function(expression)) expression else family_call(family)
 }
 

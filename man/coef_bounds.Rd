@@ -7,7 +7,8 @@
 coef_bounds(fit, delta = 0, control = hglm_control())
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}} or \code{\link[=hglm]{hglm()}}, or a result of \code{\link[=hglm_step]{hglm_step()}}.}
+\item{fit}{A fit from \code{\link[=hglm_fss]{hglm_fss()}} or \code{\link[=hglm]{hglm()}}, or a result of \code{\link[=hglm_step]{hglm_step()}} but for a multinomial or parametric
+survival model.}
 
 \item{delta}{A number: how much higher than the fit's a model's criterion may be.}
 

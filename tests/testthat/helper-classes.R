@@ -48,8 +48,12 @@ with_terms <- function(call, labels, ..., env = parent.frame()) {
 # The criterion of each model of `labels` that keeps its margins and that `allows()`, best first.
 class_brute_force <- function(call, labels, fixed = NULL, k = 2, allows = function(labels) TRUE, env = parent.frame()) {
   is_model <- function(kept) (all(kept) || !any(kept) || keeps_margins(labels, kept)) && allows(labels[kept])
-  value <- function(kept) AIC(suppressWarnings(eval(with_terms(call, c(labels[kept], fixed), env = env), env)), k = k)
-  sort(vapply(Filter(is_model, all_subsets(length(labels))), value, 0))
+  value <- function(kept) {
+    fit <- suppressWarnings(eval(with_terms(call, c(labels[kept], fixed), env = env), env))
+    # AIC() of a clogit with no terms is NA.
+    if (inherits(fit, "clogit") && !any(kept)) -2 * fit$loglik else AIC(fit, k = k)
+  }
+  sort(vapply(Filter(is_model, all_subsets(length(labels))), value, 0), na.last = FALSE)
 }
 
 expect_near <- function(actual, expected, within = 2e-6) {

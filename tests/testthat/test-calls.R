@@ -138,3 +138,12 @@ test_that("update() serves every entry point", {
     coef(update(fits[[1L]], scaler = "center_standardization"), "scaled")[["wt"]], cor(mtcars$mpg, mtcars$wt)
   )
 })
+
+test_that("a refit keeps a dispersion that the user has fixed", {
+  exponential <- replace(Gamma("log"), "dispersion", 1)
+  air <- na.omit(airquality)
+  best <- hglm_step(glm(Ozone ~ ., exponential, air), trace = 0)
+  expected <- vcov(glm(formula(best), exponential, air))
+  for (model in list(best, update(best), as_glm(hglm_search(best)))) expect_equal(vcov(model), expected)
+  expect_identical(family(update(best))$dispersion, 1)
+})

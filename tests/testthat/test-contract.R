@@ -65,3 +65,14 @@ test_that("workers finish the search of each likelihood", {
     expect_near(batch$models$value, best_models(shared)$ic)
   }
 })
+
+test_that("stopped searches of every class in format 3 open and resume, with their data gone", {
+  stored <- readRDS(test_path("stored", "format-3.rds"))
+  expect_true(all(names(class_cases) %in% names(stored)))
+  for (case in stored) {
+    expect_identical(hglm_search(case$stopped)$search$status, "node_limit")
+    resumed <- hglm_resume(case$stopped)
+    expect_identical(class(resumed), class(case$stopped))
+    expect_near(c(AIC(resumed), best_models(resumed)$ic), case$values[c(1L, 1:3)])
+  }
+})

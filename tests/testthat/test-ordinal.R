@@ -18,6 +18,8 @@ test_that("every link, structure of thresholds and nominal effect has clm()'s ow
     best <- ordinal_step(eval(with_terms(call, candidates)), n_best = 3)
     expect_near(c(AIC(best), best_models(best)$ic), class_brute_force(call, candidates)[c(1L, 1:3)])
     expect_equal(coef(hglm_search(best))[names(best$beta)], best$beta, tolerance = 1e-5)
+    bounds <- coef_bounds(best)[names(best$beta), , drop = FALSE]
+    expect_true(all(bounds[, "lower"] <= best$beta & best$beta <= bounds[, "upper"] & is.finite(bounds)))
   }
 })
 
