@@ -2,7 +2,9 @@
 #'
 #' Finds the most likely model with at most `k` columns, for each `k`. The sizes share one
 #' factorisation of the design and one fit of the full model, and each starts from the winner of
-#' the size before. The time limit is for all of them together.
+#' the size before. The time limit is for all of them together, and up to half of it is kept for
+#' making their fits. Where the `qr` and `effects` of all would take more than 256 MB, each fit
+#' computes its own when they are read.
 #'
 #' A model has no column that a constraint holds at zero, unless one requires it. So where more room
 #' does not help, a size has the model of the size before, and `print()` shows that model once.
@@ -38,11 +40,13 @@ hglm_seq <- function(k_seq, formula, family = gaussian(), data, constraints = NU
   width <- sum(model$assign > 0L)
   is_default <- missing(k_seq)
   sizes <- if (is_default) c(seq_len(width), 0L) else check_sizes(k_seq, width)
-  spec <- solver_spec(model)
   control <- as_control(control)
+  spec <- solver_spec(model, started + control$time_limit)
   searches <- search_sizes(model, spec, sizes, control, started)
   is_feasible <- vapply(searches, function(found) found$status != "infeasible", NA)
   kept <- if (is_default && any(is_feasible)) which(is_feasible) else seq_along(sizes)
+  is_vast <- nrow(model$x) * sum(sizes[kept] + 1) > most_dense_values
+  spec$shared <- list2env(list(defers = is_vast && searches[[1L]]$design$is_benign), parent = emptyenv())
   fits <- lapply(kept, function(index) fit_of_size(model, spec, searches[[index]], sizes[[index]], control, is_big))
   announce_each(structure(fits, names = sizes[kept], class = "hglmfss_seq"))
 }
@@ -64,11 +68,17 @@ search_sizes <- function(problem, spec, sizes, control, started) {
   rising <- sort(unique(sizes))
   settings <- c(search_settings(problem$settings, control), list(
     widths = rising, node_limit = control$node_limit, progress = progress_line(control),
-    seconds = started + control$time_limit - now()
+    seconds = started + control$time_limit - min(seconds_for_fits(problem, sizes), control$time_limit / 2) - now()
   ))
   result <- checked(native_search(spec, settings, NULL))
   seconds <- now() - started
   lapply(match(sizes, rising), function(index) c(read_search(result, spec, index), seconds = seconds))
+}
+
+# About the time that it takes to make the fit of each size, from the size of the problem alone.
+seconds_for_fits <- function(problem, sizes) {
+  factorised <- if (is_least_squares(problem$family)) 0 else sizes
+  sum(2e-3 + 2e-10 * nrow(problem$x) * (factorised + 20)^2 + 5e-10 * sizes^3)
 }
 
 fit_of_size <- function(model, spec, found, size, control, is_big) {

@@ -64,7 +64,7 @@ multinomial_distribution <- list(
     is_lost <- any(part$times$shares[, !spec$is_used] > 0)
     if (is_lost) Inf else softmax_deviance(eta, part$times$shares[, spec$is_used, drop = FALSE], part$weights)
   },
-  stacked_rows = function(problem) 3 * length(problem$y) * ncol(problem$times$shares)^2
+  stacked_rows = function(problem) 3 * length(problem$times$shares)
 )
 
 softmax_deviance <- function(eta, shares, weights) {

@@ -73,15 +73,24 @@ times_factor <- function(categories, contrast, is_contrasted) {
   attr(categories, "contrasts") <- contrast
   by_level <- unname(contrasts(categories, is_contrasted))
   levels_in <- lapply(seq_len(ncol(by_level)), function(j) which(by_level[, j] != 0))
+  codes <- as.integer(categories)
   function(column) {
-    own <- categories[column$rows]
-    places <- split(seq_along(own), own)
+    is_whole <- length(column$rows) == length(codes)
+    own <- if (is_whole) codes else codes[column$rows]
+    places <- places_by_level(own, nrow(by_level))
     lapply(seq_along(levels_in), function(j) {
       levels <- levels_in[[j]]
       at <- if (length(levels) == 1L) places[[levels]] else sort(as.integer(unlist(places[levels], use.names = FALSE)))
       values <- column$values[at]
-      if (any(by_level[levels, j] != 1)) values <- (values %||% 1) * by_level[.subset(own, at), j]
-      list(rows = column$rows[at], values = values)
+      if (any(by_level[levels, j] != 1)) values <- (values %||% 1) * by_level[own[at], j]
+      list(rows = if (is_whole) at else column$rows[at], values = values)
     })
   }
+}
+
+# split() takes several times as long.
+places_by_level <- function(codes, levels) {
+  sorted <- order(codes, method = "radix")
+  counts <- tabulate(codes, levels)
+  Map(function(before, count) sorted[seq.int(before + 1L, length.out = count)], cumsum(counts) - counts, counts)
 }

@@ -75,7 +75,11 @@ column_products <- function(x, values) {
   if (!is_sparse(x)) {
     return(c(crossprod(values, x)))
   }
-  vapply(seq_len(ncol(x)), function(j) c(crossprod(values[x$rows[[j]] + 1L], listed_values(x, j))), 0)
+  product <- function(j) {
+    own <- values[x$rows[[j]] + 1L]
+    sum(if (length(x$values[[j]]) > 0L) own * x$values[[j]] else own)
+  }
+  vapply(seq_len(ncol(x)), product, 0)
 }
 
 # `transform(x) %*% beta`, as a vector, for a `transform` that leaves zero as it is.
@@ -108,10 +112,10 @@ with_ranks <- function(x, columns, deadline = Inf) {
 
 is_too_tall <- function(x) is_sparse(x) && prod(dim(x)) > most_dense_values
 
-# A plain matrix with the inner products of `cbind(x, response)` under `weights`, and no more rows
-# than columns.
-triangle_of <- function(x, weights, response = NULL) {
-  checked(native_triangle(list(x = x, weights = as.double(weights), response = response)))$triangle
+# A plain matrix with the inner products of `cbind(x[, columns], response)` under `weights`, and no
+# more rows than columns.
+triangle_of <- function(x, weights, response = NULL, columns = seq_len(ncol(x))) {
+  checked(native_triangle(list(x = x, columns = columns, weights = as.double(weights), response = response)))$triangle
 }
 
 # `x` as a plain matrix, or if that is too tall, one that stands for it in least squares.

@@ -5,19 +5,31 @@ glm_parts <- function(problem, spec, estimate, model) {
   searched <- problem$family
   problem$family <- family_at(searched, model$theta)
   minus_twice <- minus_twice_log_likelihood(model$deviance, spec, searched, problem$family)
-  by_row <- row_parts(problem, estimate$eta)
-  information <- information_parts(problem, estimate, by_row)
+  key <- list(estimate, model$theta)
+  by_row <- shared(spec, "rows", key, row_parts(problem, estimate$eta))
+  information <- shared(spec, "information", key, information_parts(problem, spec, estimate, by_row))
   rows <- length(spec$y)
   c(
     list(coefficients = estimate$reported), by_row, information,
     list(
       family = problem$family, deviance = model$deviance,
       aic = if (has_likelihood(searched)) minus_twice + 2 * (model$size + other_parameters(searched)) else NA_real_,
-      null.deviance = null_deviance(spec, problem), df.null = rows - problem$intercept,
-      df.residual = rows - information$rank, iter = NA_integer_, converged = TRUE
+      null.deviance = shared(spec, "null", list(model$theta), null_deviance(spec, problem)),
+      df.null = rows - problem$intercept, df.residual = rows - information$rank, iter = NA_integer_, converged = TRUE
     ),
     theta_parts(model$theta, by_row, minus_twice)
   )
+}
+
+# The fits of a sequence have the environment `spec$shared`. There the `value` of a part is computed
+# only if its `key` is not that of the fit before.
+shared <- function(spec, part, key, value) {
+  store <- spec[["shared"]]
+  if (is.null(store)) {
+    return(value)
+  }
+  if (!identical(store[[part]]$key, key)) store[[part]] <- list(key = key, value = value)
+  store[[part]]$value
 }
 
 # The `mu`, `residuals` and `weights` of glm()'s last iteration, for rows of prior weight 1.
@@ -73,17 +85,21 @@ row_parts <- function(problem, eta) {
 
 # The rank, the unscaled covariance, the separation, and for a fit without restrictions, glm()'s `qr`.
 # If that would be too tall, only its columns are noted.
-information_parts <- function(problem, estimate, by_row) {
+information_parts <- function(problem, spec, estimate, by_row) {
   x <- problem$x
   columns <- estimate$columns
   names <- colnames(x)[columns]
   is_restricted <- !is.null(estimate$free)
   is_plain <- !is_restricted && is.null(estimate$separation$divergent)
-  is_tall <- is_sparse(x) && is_too_tall(matrix_columns(x, columns))
+  triangle <- if (is_sparse(x) && is_too_tall(matrix_columns(x, columns))) {
+    triangle_of(x, by_row$weights, columns = columns)
+  } else if (is_plain && isTRUE(spec[["shared"]]$defers)) {
+    triangle_in_sequence(problem, spec, by_row$weights, columns)
+  }
+  is_tall <- !is.null(triangle)
   working <- estimate$eta - (problem$offset %||% 0) + by_row$residuals
   parts <- list(x = x, columns = columns, root_weights = sqrt(by_row$weights), response = working)
   if (is_tall) {
-    triangle <- triangle_of(matrix_columns(x, columns), by_row$weights)
     ones <- rep(1, nrow(triangle))
     parts <- list(x = triangle, columns = seq_along(columns), root_weights = ones, response = ones)
   } else if (is_plain && any(problem$weights == 0)) {

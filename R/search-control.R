@@ -25,8 +25,9 @@
 #' @param threads A whole number: the threads to search with. A finished search gives the same
 #'   model with any number.
 #' @param time_limit A number: the seconds after which the search stops and returns the best
-#'   model that it has found. `Inf` means no limit. Reading the data and fitting that last model,
-#'   or in [hglm_seq()] that of each size, cannot be cut short, and can add to it.
+#'   model that it has found. `Inf` means no limit. With large data, up to a fifth of it is kept
+#'   for the end. Reading the data and fitting that last model, or in [hglm_seq()] that of each size,
+#'   cannot be cut short, and can add to it.
 #' @param node_limit A whole number: the nodes after which it stops.
 #' @param gap A number: stop once no model can be better by more than this, in units of the
 #'   criterion. If more than the default is left, the status is `"gap_limit"`.

@@ -20,19 +20,25 @@ design_memory <- function(rows, columns, sparsity) {
   rows * (sum(sparsity$bytes[is_listed]) + 8 * (columns - sum(is_listed)))
 }
 
+# The solver has a copy of each column for each class but the first, and a column for each threshold.
+solver_columns <- function(columns, family) {
+  per_column(family) * columns + (family[["own_parameters"]] %||% 0)
+}
+
 # The most bytes that one fit holds, and that a dive keeps of it for each split above. It is dense
 # unless it `stays_sparse`.
 fit_memory <- function(rows, columns, family, solver, stays_sparse, problem) {
   distribution <- distribution_of(family)
-  square <- 8 * min(rows, columns) * columns
+  width <- solver_columns(columns, family)
+  stacked <- if (is.null(problem)) 0 else distribution$stacked_rows(problem)
+  square <- 8 * min(max(rows, stacked), width) * width
   # Least squares works on the design's triangle, once its scaled copy has given that.
   if (distribution$is_least_squares) rows <- min(rows, columns)
-  stacked <- if (is.null(problem)) 0 else distribution$stacked_rows(problem)
   dense <- if (stays_sparse) 0 else columns
   # Its vectors and factors, and its columns whitened and in double-double.
-  whole <- 8 * rows * (4 * dense + 40) + 8 * stacked * (3 * columns + 50) + 4 * square
+  whole <- 8 * rows * (4 * dense + 40) + 8 * stacked * (3 * width + 50) + 4 * square
   # Clarabel's cones and sparse factors, as measured.
-  if (solver == "conic") whole <- whole + (rows + stacked) * (3000 * distribution$cones(family) + 220 * columns)
+  if (solver == "conic") whole <- whole + (rows + stacked) * (3000 * distribution$cones(family) + 220 * width)
   whitened <- if (distribution$is_least_squares) 0 else dense
   c(whole = whole, kept = 8 * rows * (11 + whitened) + 128 * stacked + 2 * square)
 }
@@ -40,8 +46,8 @@ fit_memory <- function(rows, columns, family, solver, stays_sparse, problem) {
 # What a search of `problem` holds besides its fits: the constraints of its `spec`, the stacks of
 # `kept` fits, the open nodes, the best models and local search.
 search_memory <- function(problem, spec, threads, kept) {
-  columns <- ncol(problem$x)
-  units <- if (problem$settings$select == "terms") length(unique.default(problem$assign)) else columns
+  columns <- solver_columns(ncol(problem$x), problem$family)
+  units <- if (problem$settings$select == "terms") length(unique.default(problem$assign)) else ncol(problem$x)
   entries <- length(spec$indicator_rows$row) + length(spec$coefficient_rows$row) + length(spec$ties$first)
   groups <- length(spec$sign_groups$limit)
   stacks <- min(most_stack_memory, (threads + 1) * units / 2 * kept)

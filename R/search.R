@@ -52,10 +52,12 @@ end_progress_line <- function() {
 
 solve_problem <- function(problem, control, started, earlier = NULL) {
   on.exit(end_progress_line())
+  spec <- solver_spec(problem, started + control$time_limit)
+  # Ending a search takes about as many passes over the data and the rules as preparing it did.
+  kept_back <- min(now() - started, control$time_limit / 5)
   run <- list(
-    problem = problem, control = control, spec = solver_spec(problem, started + control$time_limit),
-    settings = search_settings(problem$settings, control),
-    started = started, deadline = started + control$time_limit, origin = started - (earlier$seconds %||% 0)
+    problem = problem, control = control, spec = spec, settings = search_settings(problem$settings, control),
+    started = started, deadline = started + control$time_limit - kept_back, origin = started - (earlier$seconds %||% 0)
   )
   check_search_memory(problem, control, run$spec)
   run$refusal <- refusal_of_precision(problem, control, run$spec)

@@ -85,15 +85,13 @@ test_that("a sparse design is charged for double-double only if it needs that", 
   expect_error(search(transform(data, v = u + 1e-10 * v)), class = "hglmfss_memory")
 })
 
-test_that("a Cox search with late entry asks for more memory than it uses", {
+# Runs `lines`, which make a `model` and its `scope`, and searches. Then it allows only the memory
+# that this took, and says whether the same search is refused.
+is_refused_at_its_peak <- function(lines) {
   skip_on_cran()
-  skip_if_not_installed("survival")
   skip_if_not(file.exists("/proc/self/clear_refs"))
   script <- withr::local_tempfile(lines = c(
-    "library(survival); set.seed(1); n <- 2e4",
-    "d <- data.frame(matrix(rnorm(n * 30), n)); scope <- reformulate(names(d))",
-    "d$start <- runif(n, 0, 3650); d$stop <- d$start + 0.01 + 100 * rexp(n); d$event <- rbinom(n, 1, 0.9)",
-    "model <- coxph(Surv(start, stop, event) ~ X1, d); ns <- asNamespace('hglmfss')",
+    "set.seed(1); ns <- asNamespace('hglmfss')", lines,
     "bytes <- function(label) 1024 * ns$number_after(label, readLines('/proc/self/status'))",
     "before <- bytes('VmRSS:'); cat(5, file = '/proc/self/clear_refs')",
     "control <- hglmfss::hglm_control(1, node_limit = 1)",
@@ -102,5 +100,22 @@ test_that("a Cox search with late entry asks for more memory than it uses", {
     "writeLines(tryCatch(class(search()), hglmfss_memory = function(error) 'refused'))"
   ))
   withr::local_envvar(OPENBLAS_NUM_THREADS = 1, R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "")
-  expect_identical(system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE), "refused")
+  identical(system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE), "refused")
+}
+
+test_that("a Cox search with late entry asks for more memory than it uses", {
+  skip_if_not_installed("survival")
+  expect_true(is_refused_at_its_peak(c(
+    "library(survival); n <- 2e4; d <- data.frame(matrix(rnorm(n * 30), n)); scope <- reformulate(names(d))",
+    "d$start <- runif(n, 0, 3650); d$stop <- d$start + 0.01 + 100 * rexp(n); d$event <- rbinom(n, 1, 0.9)",
+    "model <- coxph(Surv(start, stop, event) ~ X1, d)"
+  )))
+})
+
+test_that("an ordinal search with many thresholds asks for more memory than it uses", {
+  skip_if_not_installed("ordinal")
+  expect_true(is_refused_at_its_peak(c(
+    "n <- 1e4; d <- data.frame(u = rnorm(n), y = factor(sample(100, n, TRUE))); scope <- ~u",
+    "model <- ordinal::clm(y ~ 1, data = d)"
+  )))
 })

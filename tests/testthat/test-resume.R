@@ -116,6 +116,24 @@ test_that("a stop before the search keeps the constraints", {
   expect_equal(AIC(fit), AIC(as_glm(fit)))
 })
 
+test_that("a stop before the search describes only the signs and ties that its model has", {
+  set.seed(1)
+  data <- data.frame(matrix(rnorm(1e5 * 8), ncol = 8))
+  data$y <- rbinom(1e5, 1, plogis(data$X3 - data$X4 + data$X7))
+  rules <- c(
+    sign_coherence(c("X1", "X2")), sign_coherence(c("X2", "X3", "X4")), include(c("X3", "X4", "X7")),
+    group_equal(c("X5", "X6")), group_equal(c("X7", "X8"))
+  )
+  run <- function(...) quietly(hglm_fss(y ~ ., binomial(), data, rules, ...))
+  fit <- run(control = hglm_control(time_limit = 0))
+  expect_identical(fit$search$status, "time_limit")
+  expect_identical(fit$barred, character())
+  expect_identical(fit$tied, list(c("X7", "X8")))
+  expect_identical(fit$binding$column, names(which(coef(fit)[c("X3", "X4")] == 0)))
+  expect_length(fit$binding$column, 1L)
+  expect_equal(AIC(quietly(hglm_resume(fit))), AIC(run()))
+})
+
 test_that("setTimeLimit() raises its own error, and leaves the fit so far", {
   withr::defer(setTimeLimit())
   limited <- function(...) {

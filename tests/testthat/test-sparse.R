@@ -123,3 +123,21 @@ test_that("resamples and the check of separation read a sparse matrix", {
   expect_true(separation()$separated)
   expect_equal(as_if_large(separation()), separation())
 })
+
+test_that("the fits of a large sequence share their work, and are still glm()'s", {
+  for (family in c("gaussian", "poisson")) {
+    data <- factor_data(2, family)
+    fits <- as_if_large(is_tall = TRUE, hglm_seq(
+      formula = y ~ u + z + o + I(u^2), family = family, data = data, weights = w, constraints = rho_max(0.8)
+    ))
+    expect_identical(coef(fits[["4"]]), coef(fits[["3"]]))
+    for (fit in fits) {
+      expect_s3_class(fit, "hglmfss_tall")
+      x <- model.matrix(~ u + z + o + I(u^2), data)[, coef(fit) != 0, drop = FALSE]
+      own <- glm(y ~ 0 + x, family, data, weights = w, control = list(epsilon = 1e-14))
+      expect_equal(fit$cov.unscaled, hushed(summary(own))$cov.unscaled, tolerance = 1e-6, ignore_attr = TRUE)
+      expect_equal(abs(qr.R(fit$qr)), abs(qr.R(own$qr)), tolerance = 1e-6, ignore_attr = TRUE)
+      expect_equal(fitted(fit), fitted(own), tolerance = 1e-6)
+    }
+  }
+})

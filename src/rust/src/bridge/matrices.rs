@@ -4,10 +4,12 @@ use super::input::Fields;
 use super::output::{failed, one_based};
 use super::watch::Watch;
 use crate::kernels::dot;
-use crate::linalg::{Cells, Matrix, SparseColumn, Store, SubsetQr};
+use crate::linalg::{compress, Cells, Matrix, SparseColumn, Store, SubsetQr};
 use crate::model::correlation::{correlated_pairs, Method};
+use crate::model::ModelMatrix;
 use crate::monitor::Monitor;
 use extendr_api::prelude::*;
+use std::ops::Range;
 
 pub fn correlation_pairs(settings: &Fields) -> Robj {
     let (x, columns) = (settings.matrix("x"), settings.indices("columns"));
@@ -65,16 +67,28 @@ fn some_columns(matrix: &Matrix, columns: &[usize]) -> RMatrix<f64> {
 
 pub fn weighted_triangle(settings: &Fields) -> Robj {
     let (x, weights) = (settings.matrix("x"), settings.numbers("weights"));
-    let response = settings.numbers("response");
-    let count = x.columns() + usize::from(!response.is_empty());
+    let (columns, response) = (settings.indices("columns"), settings.numbers("response"));
+    let count = columns.len() + usize::from(!response.is_empty());
+    let of_dense = |monitor: &Monitor| {
+        let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+        let fill = |j: usize, block: Range<usize>, target: &mut [f64]| {
+            let values = columns.get(j).map_or(response.into(), |&own| x.column(own));
+            let weighted = values[block.clone()].iter().zip(&roots[block]);
+            target.iter_mut().zip(weighted).for_each(|(out, (value, root))| *out = value * root);
+        };
+        compress(x.rows(), count, fill, monitor)
+    };
     let listed = |j: usize| {
-        let (rows, values) = (j < x.columns()).then(|| x.entries(j))?;
+        let (rows, values) = x.entries(*columns.get(j)?);
         Some(SparseColumn::new(x.rows(), rows, values))
     };
     let found = Watch::new(settings).run(|monitor| {
-        let columns: Vec<_> = (0..count).map(listed).collect();
-        let cells = Cells::new(x.rows(), &columns);
-        let store = Store::new(x.rows(), (columns, cells), false, |_, target| {
+        if matches!(x, ModelMatrix::Dense { .. }) {
+            return of_dense(monitor);
+        }
+        let sparse: Vec<_> = (0..count).map(listed).collect();
+        let cells = Cells::new(x.rows(), &sparse);
+        let store = Store::new(x.rows(), (sparse, cells), false, |_, target| {
             target.copy_from_slice(response);
             monitor.check()
         })?;

@@ -167,7 +167,8 @@ fn take_models(problem: &Problem, stored: &Fields, start: &mut Start) -> Vec<Can
 }
 
 pub fn run(spec: &Fields, settings: &Fields, start: &Fields) -> Result<Robj, Failure> {
-    let (spec, mut options, mut watch) = (spec.spec(), settings.options(), Watch::new(settings));
+    // The clock starts first, since a spec with millions of rules is slow to read.
+    let (mut watch, spec, mut options) = (Watch::new(settings), spec.spec(), settings.options());
     let is_tiny = spec.columns() <= 6
         && spec.y.len() <= 1000
         && spec.sign_groups.len() <= 6

@@ -40,7 +40,7 @@ impl<'a> Problem<'a> {
         let merged = merge_ties(spec);
         let logic = Logic::new(spec, &merged);
         let design = Design::new(spec, merged, monitor)?;
-        let rules = CoefficientRules::new(spec, &design);
+        let rules = CoefficientRules::new(spec, &design, monitor)?;
         let strict_signs = StrictSigns::new(spec, &logic, &rules);
         let criterion = Criterion::new(spec, &design);
         let shape = spec.family.shape(spec.y, spec.weights, spec.offset);

@@ -2,8 +2,8 @@
 
 use super::{Design, Sign, Spec};
 use crate::linalg::Inequalities;
+use crate::monitor::{Monitor, Stopped};
 use crate::tolerance::CANCELLED;
-use std::collections::BTreeMap;
 
 /// An affine function of the solver's coefficients.
 #[derive(Clone, Debug, Default)]
@@ -34,23 +34,24 @@ impl Functional {
 
     /// `sum(factor * coefficient) - limit`, scaled to unit length.
     pub fn excess(coefficients: &[Self], terms: &[(usize, f64)], limit: f64) -> Self {
-        let mut sums: BTreeMap<usize, (f64, f64)> = BTreeMap::new();
-        let mut constant = -limit;
+        let (mut sums, mut constant) = (Vec::with_capacity(terms.len()), -limit);
         for &(member, factor) in terms {
             constant += factor * coefficients[member].constant;
-            for &(j, slope) in &coefficients[member].terms {
-                let (sum, magnitude) = sums.entry(j).or_default();
-                *sum += factor * slope;
-                *magnitude += (factor * slope).abs();
+            sums.extend(coefficients[member].terms.iter().map(|&(j, slope)| (j, factor * slope)));
+        }
+        sums.sort_by_key(|term| term.0);
+        for parts in sums.chunk_by_mut(|a, b| a.0 == b.0) {
+            let (mut sum, mut magnitude) = (0.0, 0.0);
+            for part in parts.iter_mut().map(|part| std::mem::take(&mut part.1)) {
+                (sum, magnitude) = (sum + part, magnitude + part.abs());
             }
+            parts[0].1 = if sum.abs() > CANCELLED * magnitude { sum } else { 0.0 };
         }
-        sums.retain(|_, (sum, magnitude)| sum.abs() > CANCELLED * *magnitude);
-        let length = sums.values().fold(0.0_f64, |length, (sum, _)| length.hypot(*sum));
+        sums.retain(|term| term.1 != 0.0);
+        let length = sums.iter().fold(0.0_f64, |length, term| length.hypot(term.1));
         let length = if length > 0.0 { length } else { 1.0 };
-        Self {
-            terms: sums.into_iter().map(|(j, (sum, _))| (j, sum / length)).collect(),
-            constant: constant / length,
-        }
+        sums.iter_mut().for_each(|term| term.1 /= length);
+        Self { terms: sums, constant: constant / length }
     }
 
     pub fn at(&self, coefficients: &[f64]) -> f64 {
@@ -86,19 +87,21 @@ pub struct CoefficientRules {
 }
 
 impl CoefficientRules {
-    pub fn new(spec: &Spec, design: &Design) -> Self {
+    pub fn new(spec: &Spec, design: &Design, monitor: &Monitor) -> Result<Self, Stopped> {
         let all = Functional::of_coefficients(design, spec.columns());
         let rows =
             spec.coefficient_rows.iter().map(|row| Functional::excess(&all, &row.terms, row.limit));
-        let groups = spec.sign_groups.iter().map(|group| {
-            [-1.0, 1.0].map(|side| {
+        let mut groups = Vec::with_capacity(spec.sign_groups.len());
+        for group in &spec.sign_groups {
+            monitor.check()?;
+            groups.push([-1.0, 1.0].map(|side| {
                 let row = |&(j, factor): &(usize, f64)| {
                     Functional::excess(&all, &[(j, side * factor)], -group.margin)
                 };
                 group.members.iter().map(row).collect()
-            })
-        });
-        Self { rows: rows.collect(), groups: groups.collect(), columns: design.columns() }
+            }));
+        }
+        Ok(Self { rows: rows.collect(), groups, columns: design.columns() })
     }
 
     pub fn is_empty(&self) -> bool {
