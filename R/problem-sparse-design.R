@@ -88,7 +88,7 @@ times_factor <- function(categories, contrast, is_contrasted) {
   }
 }
 
-# split() takes several times as long.
+# split() takes twice as long.
 places_by_level <- function(codes, levels) {
   sorted <- order(codes, method = "radix")
   counts <- tabulate(codes, levels)

@@ -75,11 +75,7 @@ column_products <- function(x, values) {
   if (!is_sparse(x)) {
     return(c(crossprod(values, x)))
   }
-  product <- function(j) {
-    own <- values[x$rows[[j]] + 1L]
-    sum(if (length(x$values[[j]]) > 0L) own * x$values[[j]] else own)
-  }
-  vapply(seq_len(ncol(x)), product, 0)
+  vapply(seq_len(ncol(x)), function(j) c(crossprod(values[x$rows[[j]] + 1L], listed_values(x, j))), 0)
 }
 
 # `transform(x) %*% beta`, as a vector, for a `transform` that leaves zero as it is.

@@ -129,7 +129,10 @@ search_slice <- function(run, earlier, seconds) {
     seconds = seconds, nodes = earlier$nodes,
     progress = progress_line(run$control, before, run$problem, earlier$trace)
   ))
-  result <- native_search(run$spec, settings, earlier[c("models", "open")])
+  # The solver would read all the rules before it looked at the clock.
+  is_too_late <- seconds <= 0 && length(run$spec$indicator_rows$limit) + length(run$spec$sign_groups$limit) > 1e5
+  start <- earlier[c("models", "open")]
+  result <- if (is_too_late) list(failure = "time_limit") else native_search(run$spec, settings, start)
   if (identical(result$failure, "precision")) stop(run$refusal)
   result <- checked(result, c("time_limit", "interrupted"))
   found <- if (is.null(result$failure)) {
