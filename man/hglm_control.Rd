@@ -20,8 +20,9 @@ hglm_control(
 model with any number.}
 
 \item{time_limit}{A number: the seconds after which the search stops and returns the best
-model that it has found. \code{Inf} means no limit. Reading the data and fitting that last model,
-or in \code{\link[=hglm_seq]{hglm_seq()}} that of each size, cannot be cut short, and can add to it.}
+model that it has found. \code{Inf} means no limit. With large data, up to a fifth of it is kept
+for the end. Reading the data and fitting that last model, or in \code{\link[=hglm_seq]{hglm_seq()}} that of each size,
+cannot be cut short, and can add to it.}
 
 \item{node_limit}{A whole number: the nodes after which it stops.}
 

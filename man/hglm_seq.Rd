@@ -56,7 +56,9 @@ give the deviance and the criteria of each, and \link[=plot.hglmfss_seq]{plot()}
 \description{
 Finds the most likely model with at most \code{k} columns, for each \code{k}. The sizes share one
 factorisation of the design and one fit of the full model, and each starts from the winner of
-the size before. The time limit is for all of them together.
+the size before. The time limit is for all of them together, and up to half of it is kept for
+making their fits. Where the \code{qr} and \code{effects} of all would take more than 256 MB, each fit
+computes its own when they are read.
 }
 \details{
 A model has no column that a constraint holds at zero, unless one requires it. So where more room

@@ -88,8 +88,8 @@ test_that("a sparse design is charged for double-double only if it needs that", 
 # Runs `lines`, which make a `model` and its `scope`, and searches. Then it allows only the memory
 # that this took, and says whether the same search is refused.
 is_refused_at_its_peak <- function(lines) {
-  skip_on_cran()
-  skip_if_not(file.exists("/proc/self/clear_refs"))
+  testthat::skip_on_cran()
+  testthat::skip_if_not(file.exists("/proc/self/clear_refs"))
   script <- withr::local_tempfile(lines = c(
     "set.seed(1); ns <- asNamespace('hglmfss')", lines,
     "bytes <- function(label) 1024 * ns$number_after(label, readLines('/proc/self/status'))",
