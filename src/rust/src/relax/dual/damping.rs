@@ -27,7 +27,7 @@ impl Damping {
     pub fn adapt(&mut self, ratios: &[f64]) {
         let mut own = ratios.to_vec();
         own.iter_mut().zip(self.0.iter()).for_each(|(ratio, divisor)| *ratio *= divisor);
-        let divisor = |ratio: f64| (1.0 + (ratio / TARGET_RATIO).powi(2)).sqrt();
+        let divisor = |ratio: f64| (1.0 + (ratio / TARGET_RATIO).powi(4)).sqrt().sqrt();
         self.0 = match own.iter().all(|&ratio| ratio <= HARMLESS_RATIO) {
             true => Arc::default(),
             false => own.into_iter().map(divisor).collect(),

@@ -152,7 +152,7 @@ impl Relaxation for Newton {
     fn bytes(state: &State) -> usize {
         let fitted = state.fitted.as_ref().map_or(0, |fitted| {
             let (rows, columns) = (fitted.fit.eta.len(), fitted.model.columns.len());
-            5 * fitted.fit.rows.masses().map_or(0, |own| own.parts().0.len())
+            5 * fitted.fit.rows.predictors.as_ref().map_or(0, |own| own.count())
                 + rows * (11 + if fitted.model.is_whitened() { columns } else { 0 })
                 + columns * (columns + fitted.model.rows.limits.len())
         });

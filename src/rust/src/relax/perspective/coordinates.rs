@@ -9,8 +9,9 @@ use super::Tableau;
 use crate::model::Problem;
 use crate::relax::span::{Member, Span};
 
-/// What a coordinate of a block is taken to be worth at least, in parameters.
-const LEAST_WORTH: f64 = 0.01;
+/// What a coordinate of a block is taken to be worth at least, in parameters: as it is, and once
+/// the block has been turned.
+const LEAST_WORTH: [f64; 2] = [0.01, 0.05];
 
 /// Changes the coordinates of `tableau`, telling `follow` of each [`Tableau::mix`]. Returns the shares.
 pub fn price_coordinates(
@@ -20,7 +21,7 @@ pub fn price_coordinates(
     slope: f64,
     mut follow: impl FnMut(usize, usize, f64),
 ) -> Vec<f64> {
-    let mut shares = vec![0.0; tableau.size()];
+    let (mut shares, turns) = (vec![0.0; tableau.size()], problem.spec.layout().copies > 1);
     let mut mix = |tableau: &mut Tableau, target: usize, source: usize, factor: f64| {
         tableau.mix(target, source, factor);
         follow(target, source, factor);
@@ -33,9 +34,25 @@ pub fn price_coordinates(
                 mix(tableau, target, source, factor);
             }
         }
+        // Where every unit is a block, so many multipliers would take more room than the rows have. So
+        // one coordinate is turned to take all of the estimate, and little is left for the others.
+        let cost = |j: &&usize| tableau.drop_cost(&[**j]);
+        if let Some(&lead) =
+            positions.iter().filter(|_| turns).max_by(|a, b| cost(a).total_cmp(&cost(b)))
+        {
+            for &other in positions.iter().filter(|&&j| j != lead) {
+                let pull = |j: usize| tableau.beta()[j] / tableau.diagonal(j);
+                let factor = pull(other) / pull(lead);
+                if factor.is_finite() {
+                    mix(tableau, lead, other, factor);
+                    let back = -tableau.column(lead)[other] / tableau.diagonal(lead);
+                    mix(tableau, other, lead, back);
+                }
+            }
+        }
         // Its price is best shared out as its loss is.
         let price = (positions.len() + problem.logic.units[unit].surcharge) as f64;
-        let part = |j: usize| tableau.drop_cost(&[j]) + LEAST_WORTH * slope;
+        let part = |j: usize| tableau.drop_cost(&[j]) + LEAST_WORTH[usize::from(turns)] * slope;
         let total: f64 = positions.iter().map(|&j| part(j)).sum();
         positions.iter().for_each(|&j| shares[j] = price * (part(j) / total));
     });
