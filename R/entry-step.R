@@ -111,7 +111,7 @@
 #'
 #' library(survival)
 #' hglm_step(coxph(Surv(time, status) ~ . - trt + strata(trt), veteran), ic = "BIC")
-#' hglm_step(survreg(Surv(time, status) ~ (trt + celltype + karno + prior)^2, veteran, dist = "lognormal"))
+#' hglm_step(survreg(Surv(time, status) ~ (trt + karno + prior)^2, veteran, dist = "lognormal"))
 #' hglm_step(clogit(case ~ spontaneous * induced + strata(stratum), infert))
 hglm_step <- function(object, scope, k = 2, ..., constraints = NULL, ic = NULL, n_best = 1, delta = Inf,
                       control = hglm_control()) {

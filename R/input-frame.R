@@ -106,7 +106,9 @@ drop_missing_rows <- function(frame, na_action) {
   if (!is.null(na_action) && !is.function(na_action)) {
     na_action <- with_input_errors(match.fun(na_action), "`na.action` must be a function: ")
   }
-  is_incomplete <- vapply(unclass(frame), anyNA, NA)
+  # A factor would go through is.na(), which is slow.
+  has_missing <- function(values) anyNA(if (is.factor(values)) unclass(values) else values)
+  is_incomplete <- vapply(unclass(frame), has_missing, NA)
   before <- nrow(frame)
   where <- if (any(is_incomplete)) named(names(frame)[is_incomplete])
   if (any(is_incomplete)) {

@@ -65,7 +65,8 @@ fingerprint <- function(spec) {
   ends <- do.call(cbind, spec[["ends"]][c("lower", "upper", "lower_offset", "upper_offset")] %||% list())
   times <- cbind(times, if (!is.null(ends)) atan(ends), spec[["class_offsets"]])
   c(
-    column_products(spec$x, wave), crossprod(wave, cbind(spec$y, spec$weights, spec$offset, times)),
+    shared(spec, "products", TRUE, column_products(spec$x, wave)),
+    crossprod(wave, cbind(spec$y, spec$weights, spec$offset, times)),
     sum(spec$penalty[is.finite(spec$penalty)]), spec$max_columns,
     vapply(rules, function(rule) sum(abs(as.double(unlist(rule, use.names = FALSE)))), 0, USE.NAMES = FALSE)
   )

@@ -154,7 +154,7 @@ hglm_step(MASS::polr(Sat ~ Infl * Type * Cont, MASS::housing, Freq))
 
 library(survival)
 hglm_step(coxph(Surv(time, status) ~ . - trt + strata(trt), veteran), ic = "BIC")
-hglm_step(survreg(Surv(time, status) ~ (trt + celltype + karno + prior)^2, veteran, dist = "lognormal"))
+hglm_step(survreg(Surv(time, status) ~ (trt + karno + prior)^2, veteran, dist = "lognormal"))
 hglm_step(clogit(case ~ spontaneous * induced + strata(stratum), infert))
 \dontshow{\}) # examplesIf}
 }

@@ -18,7 +18,10 @@ test_that("Gamma and inverse Gaussian lists equal brute force over glm()", {
     ic <- list("AIC", "BIC", 0.7)[[seed %/% 3L %% 3L + 1L]]
     formula <- y ~ x1 + x2 + x3 + x4 + I(x1 - x2) + f
     if (seed %% 4L > 0L) formula <- y ~ x1 + x2 + x3 + x4 + x5 + f
-    fit <- hglm_fss(formula, family, data, ic = ic, weights = data[["w"]], offset = data[["o"]], n_best = 5)
+    fit <- suppressWarnings(
+      hglm_fss(formula, family, data, ic = ic, weights = data[["w"]], offset = data[["o"]], n_best = 5),
+      classes = "hglmfss_weights"
+    )
     all <- brute_force(formula, family, data, ic)
     expect_identical(fit$search$status, "optimal")
     expect_lt(max(abs(best_models(fit)$ic - all[c(TRUE, diff(all) > 1e-8)][1:5])), 1e-6, label = seed)
@@ -102,7 +105,7 @@ test_that("hglm_step() keeps a model that needed starting values", {
   started <- quietly(glm(y ~ x, Gamma(), data, start = c(0.2, 0)))
   best <- quietly(hglm_step(started, ~ x + z))
   expect_equal(AIC(best), hglm_search(best)$search$objective)
-  expect_output(print(hglm_search(quietly(hglm_step(started, scale = 1)))), "-2 log L . 2 df: ")
+  expect_output(print(hglm_search(quietly(hglm_step(started, scale = 1)))), "Deviance / 1 . 2 df: ")
 })
 
 test_that("mgcv's own families are refused with their cure", {

@@ -81,8 +81,8 @@ impl Truncated {
         }
     }
 
-    /// At a fixed width the weight is 1 less the variance, which is greatest in the middle (Ellis,
-    /// Monroe and Newman 1976). With `least` the weight there, a change `c` of the mean costs at most
+    /// At a fixed width the weight is 1 less the variance, which is greatest in the middle, since
+    /// its slope is the third cumulant. With `least` the weight there, a change `c` of the mean costs at most
     /// `c² / (2 least)`. The far end's share of the weight falls on the way, by at most `d / 4` for each
     /// unit moved, so `u` and `v` end up too large by `e <= d c² / (8 least)`. Taking that off, with
     /// the width's own change `t`, costs at most `(1.5 e² + 3 t²) / 2` over the least `u v` on the way.
