@@ -82,19 +82,32 @@ impl<'a> Jacobian<'a> {
         }
     }
 
-    /// The least that each mass can gain by those moves under `weight`, if there are any.
-    pub fn least_gains(
-        &self,
-        moves: &Matrix,
-        weight: &[f64],
-        monitor: &Monitor,
-    ) -> Result<Vec<f64>, Stopped> {
+    /// What each mass gains by each coordinate under `weight`, if there are any.
+    pub fn gains(&self, weight: &[f64], monitor: &Monitor) -> Result<Option<Matrix>, Stopped> {
         let Some((map, masses)) = self.map.as_deref().and_then(|map| Some((map, map.masses()?)))
         else {
-            return Ok(Vec::new());
+            return Ok(None);
         };
-        let gains = masses.all_gains(weight, self.contrasts(map, monitor)?, monitor)?;
-        let [least, _] = gains.select(0..gains.columns()).extremes(moves, monitor)?;
-        Ok(least)
+        masses.all_gains(weight, self.contrasts(map, monitor)?, monitor).map(Some)
+    }
+
+    /// Its columns, less each predictor's `factor` times those of `other`.
+    pub fn less(
+        &self,
+        factors: &[f64],
+        other: &Matrix,
+        monitor: &Monitor,
+    ) -> Result<Matrix, Stopped> {
+        let mut rest = Matrix::zeros(other.rows(), other.columns());
+        self.with_columns(monitor, |columns| {
+            for (j, (rest, own)) in rest.columns_mut().zip(columns.all_dense()).enumerate() {
+                let taken = factors.iter().zip(other.column(j));
+                for ((rest, own), (factor, other)) in rest.iter_mut().zip(*own).zip(taken) {
+                    *rest = own - factor * other;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(rest)
     }
 }

@@ -10,7 +10,13 @@
 //! where `B` is a row's divergence, which [`RowState`](crate::family::RowState) bounds. Here `c`
 //! moves along `W X (X'WX)⁻¹`, for any weights `W`, and each `B` is bounded by a parabola over the
 //! range that its row can reach. No array of rows by coefficients is kept. Where `B` falls with a
-//! mass, it is given the least mass that it can have.
+//! mass, its parabola is that of the least mass that it can have. Rooms that are `t >= 1` times as
+//! large have `t B(c / t)`, and `c / t` lies between zero and `c`. So a parabola that touches at `y`,
+//! and holds at zero too, gives a bound that follows the mass, in which `t` and `c` are both affine:
+//!
+//! ```text
+//! t B(c / t)  <=  t B(y) + B'(y) (c - t y) + curvature (c - t y)² / 2.
+//! ```
 
 use super::dual::{deflation, divergence, inflation, Metric};
 use super::{Fit, Jacobian};
@@ -28,6 +34,9 @@ const TANGENT_ROOM: f64 = 0.9;
 /// A mass below this may all be lost, and leaves only its leeway.
 const FAINT_MASS: f64 = LEEWAY / 1e3;
 
+/// The parabolas follow the masses only if more than this share of them all can be lost.
+const NOTABLE_LOSS: f64 = 0.1;
+
 pub struct Lift<'a> {
     pub fit: &'a Fit,
     pub metric: &'a Metric,
@@ -43,12 +52,21 @@ pub struct Reach {
     greatest: Vec<f64>,
     /// Each mass after the fit's step, and the least that it gains, if there are any.
     masses: [Vec<f64>; 2],
+    /// What each mass gains by each coordinate, if the parabolas are to follow them.
+    slopes: Option<Matrix>,
     /// How far the coefficients can move.
     length: f64,
     /// The ratio test: for each row, the share of its room that this would use.
     pub ratios: Vec<f64>,
     /// The share of the limits that every row has room for.
     pub shrink: f64,
+}
+
+impl Reach {
+    fn least_masses(&self) -> Vec<f64> {
+        let [masses, gains] = &self.masses;
+        masses.iter().zip(gains).map(|(mass, gain)| mass + self.shrink * gain).collect()
+    }
 }
 
 /// A quadratic `loss + 2 v'beta - v' covariance v` that bounds every submodel, as long as each
@@ -87,10 +105,15 @@ impl Lift<'_> {
         });
         let length = (0..used.len()).map(|j| f64::length(moves.column(j))).sum();
         let [least, greatest] = self.data.extremes(&moves, self.monitor)?;
-        let masses =
-            self.masses(self.data.least_gains(&moves, &self.metric.weight, self.monitor)?);
+        let slopes = self.data.gains(&self.metric.weight, self.monitor)?;
+        let least_gains =
+            |own: &Matrix| own.select(0..own.columns()).extremes(&moves, self.monitor);
+        let [gains, _] = slopes.as_ref().map(least_gains).transpose()?.unwrap_or_default();
+        let masses = self.masses(gains);
+        let [total, gained] = masses.each_ref().map(|own| own.iter().sum::<f64>());
+        let slopes = slopes.filter(|_| -gained > NOTABLE_LOSS * total);
         let ratios = self.ratio_test(&least, &greatest, &masses);
-        Ok(Reach { least, greatest, masses, length, shrink: shrink_for(&ratios), ratios })
+        Ok(Reach { least, greatest, masses, slopes, length, shrink: shrink_for(&ratios), ratios })
     }
 
     fn masses(&self, mut gains: Vec<f64>) -> [Vec<f64>; 2] {
@@ -145,11 +168,20 @@ impl Lift<'_> {
         {
             return Ok(None);
         }
-        let (constant, pull, bent) = self.parabolas(reach, &self.data.times(&solved.times(centre)));
-        let gram = self.data.gram(&bent, self.monitor)?;
+        let centre = solved.times(centre);
+        let (constant, pull, gram) = match &reach.slopes {
+            Some(slopes) => self.scaled_parabolas(reach, slopes, &centre)?,
+            None => {
+                let [below, above] = fit.rows.rooms(&reach.least_masses());
+                let (range, away) = ([&reach.least[..], &reach.greatest], self.data.times(&centre));
+                let (constant, [pull, bent]) =
+                    self.parabolas(reach.shrink, [&below, &above], range, &away);
+                (constant, self.data.inner_products(&pull), self.data.gram(&bent, self.monitor)?)
+            }
+        };
         let half = Matrix::product(gram.view(), solved.view());
         let covariance = Matrix::product(solved.view().transpose(), half.view());
-        let beta_shift = solved.transposed_times(&self.data.inner_products(&pull));
+        let beta_shift = solved.transposed_times(&pull);
         let (length, trace) =
             (reach.shrink * reach.length, (0..gram.rows()).map(|j| gram[(j, j)]).sum::<f64>());
         let error = fit.error + length * (metric.step_error + ROUNDING * trace * length);
@@ -157,29 +189,73 @@ impl Lift<'_> {
         Ok(loss.is_finite().then_some(Minorant { loss, beta_shift, covariance }))
     }
 
+    /// The parabolas' constant, pull and Gram matrix in the coordinates, where masses have `slopes`.
+    fn scaled_parabolas(
+        &self,
+        reach: &Reach,
+        slopes: &Matrix,
+        centre: &[f64],
+    ) -> Result<(f64, Vec<f64>, Matrix), Stopped> {
+        let (Metric { weight, moved, .. }, rows) = (self.metric, &self.fit.rows);
+        let (shrink, fewest, count) = (reach.shrink, reach.least_masses(), slopes.rows());
+        let spare: Vec<f64> = reach.masses[1].iter().map(|gain| -shrink * gain).collect();
+        let [below, above] = rows.rooms(&fewest);
+        let (shares, slopes_by_column) =
+            (rows.masses().expect("it has slopes").parts().1, slopes.select(0..slopes.columns()));
+        let (mut away, lost) = (self.data.times(centre), slopes_by_column.times(centre));
+        let (mut least, mut greatest) = (reach.least.clone(), reach.greatest.clone());
+        // The share by which both rooms grow, at least, with each unit of mass above the fewest.
+        let mut growth = vec![0.0; weight.len()];
+        for i in (0..count).filter(|&i| fewest[i] > 0.0) {
+            growth[i] = (shares[0][i] / below[i]).min(shares[1][i] / above[i]);
+            // A predictor that is `still` away has no change. The range is widened to hold that.
+            let (scale, still) =
+                (1.0 + growth[i] * larger(spare[i] - shrink * lost[i], 0.0), moved[i] / shrink);
+            away[i] = still - (still - away[i]) / scale;
+            (least[i], greatest[i]) = (least[i].min(-still), greatest[i].max(-still));
+        }
+        let (mut constant, [mut pull, bent, mut touch, mut value]) =
+            self.parabolas(shrink, [&below, &above], [&least, &greatest], &away);
+        // `t` is 1 plus the growth times the spare mass that is not lost.
+        for i in 0..count {
+            touch[i] = touch[i] / larger(weight[i], f64::MIN_POSITIVE) * growth[i];
+            value[i] *= growth[i];
+            let shift = touch[i] * spare[i];
+            constant += 2.0 * value[i] * spare[i] + shift * (bent[i] * shift - 2.0 * pull[i]);
+            pull[i] -= bent[i] * shift;
+        }
+        let columns = self.data.less(&touch, slopes, self.monitor)?;
+        let columns = columns.select(0..columns.columns());
+        let mut pull = columns.inner_products(&pull);
+        axpy(&mut pull, 1.0, &slopes_by_column.inner_products(&value));
+        Ok((constant, pull, columns.gram(&bent, self.monitor)?))
+    }
+
     /// Twice the rows' divergence is at most `constant - 2 pull'a + bent'a²`, when the gradients take
     /// `a` from their predictors. It is equal where `a` is about the reach's share of `away`.
-    fn parabolas(&self, reach: &Reach, away: &[f64]) -> (f64, Vec<f64>, Vec<f64>) {
-        let (metric, rows, shrink) = (self.metric, &self.fit.rows, reach.shrink);
-        let (mut pull, mut bent) = (vec![0.0; away.len()], vec![0.0; away.len()]);
-        let Reach { least, greatest, masses: [masses, gains], .. } = reach;
-        let masses: Vec<f64> =
-            masses.iter().zip(gains).map(|(mass, gain)| mass + shrink * gain).collect();
-        let [below, above] = rows.rooms(&masses);
-        let inputs = [&metric.weight, &metric.moved, &below[..], &above[..], least, greatest, away];
-        let outputs = pull.chunks_exact_mut(PADDING).zip(bent.chunks_exact_mut(PADDING));
+    /// The parts are `pull` and `bent`, and then the change and the divergence where it is equal.
+    fn parabolas<const PARTS: usize>(
+        &self,
+        shrink: f64,
+        [below, above]: [&[f64]; 2],
+        [least, greatest]: [&[f64]; 2],
+        away: &[f64],
+    ) -> (f64, [Vec<f64>; PARTS]) {
+        let (metric, rows) = (self.metric, &self.fit.rows);
+        let mut outputs = [(); PARTS].map(|()| vec![0.0; away.len()]);
+        let inputs = [&metric.weight, &metric.moved, below, above, least, greatest, away];
         let constant = vectorised(
             #[inline(always)]
             || {
                 let mut totals = [0.0; PADDING];
-                for (chunk, (pull, bent)) in outputs.enumerate() {
+                for chunk in 0..away.len() / PADDING {
                     let mut own = [[0.0; PADDING]; 7];
                     for (own, all) in own.iter_mut().zip(inputs) {
                         own.copy_from_slice(&all[chunk * PADDING..][..PADDING]);
                     }
                     let [weight, moved, below, above, least, greatest, away] = own;
                     let [lower, upper] = rows.scales(chunk * PADDING);
-                    let mut local = [[0.0; PADDING]; 2];
+                    let mut local = [[0.0; PADDING]; 4];
                     for i in 0..PADDING {
                         let (weight, start) = (weight[i], weight[i] * moved[i]);
                         let wanted = start - shrink * weight * away[i];
@@ -199,18 +275,20 @@ impl Lift<'_> {
                                 + inflation(rise * high.curvature) * rising,
                         );
                         let slope = lower[i] * low.slope - upper[i] * high.slope;
-                        totals[i] += 2.0 * (lower[i] * low.value + upper[i] * high.value)
-                            + offset * (2.0 * slope + curvature * offset);
+                        let value = lower[i] * low.value + upper[i] * high.value;
+                        (local[2][i], local[3][i]) = (touch, value);
+                        totals[i] += 2.0 * value + offset * (2.0 * slope + curvature * offset);
                         local[0][i] = weight * (slope + curvature * offset);
                         local[1][i] = weight * (weight * curvature);
                     }
-                    pull.copy_from_slice(&local[0]);
-                    bent.copy_from_slice(&local[1]);
+                    for (output, values) in outputs.iter_mut().zip(&local) {
+                        output[chunk * PADDING..][..PADDING].copy_from_slice(values);
+                    }
                 }
                 totals.iter().sum()
             },
         );
-        (constant, pull, bent)
+        (constant, outputs)
     }
 
     /// A lower bound on the loss without some coefficients, from a share of one gradient on them.

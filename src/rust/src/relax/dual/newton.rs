@@ -152,8 +152,11 @@ impl Relaxation for Newton {
     fn bytes(state: &State) -> usize {
         let fitted = state.fitted.as_ref().map_or(0, |fitted| {
             let (rows, columns) = (fitted.fit.eta.len(), fitted.model.columns.len());
-            5 * fitted.fit.rows.predictors.as_ref().map_or(0, |own| own.count())
-                + rows * (11 + if fitted.model.is_whitened() { columns } else { 0 })
+            let predictors = fitted.fit.rows.predictors.as_ref().map_or(0, |own| own.count());
+            // Splits have shares and masses too, and their rows have no weights or rooms.
+            let (each, by_row) = if fitted.fit.rows.masses().is_some() { (12, 4) } else { (5, 11) };
+            each * predictors
+                + rows * (by_row + if fitted.model.is_whitened() { columns } else { 0 })
                 + columns * (columns + fitted.model.rows.limits.len())
         });
         state.span.bytes() + fitted * size_of::<f64>()
