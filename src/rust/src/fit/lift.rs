@@ -319,3 +319,58 @@ fn shrink_for(ratios: &[f64]) -> f64 {
     }
     USABLE_ROOM / most.into_iter().fold(0.0, larger)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fit::{Evaluator, Goal, Submodel};
+    use crate::relax::testing::{Instance, COX};
+    use crate::{kernels::dot, model::Problem, random::Random};
+
+    /// Twice the divergence of the splits, each under the mass that it has after the changes.
+    fn exact_divergence(Lift { fit, metric, data, solved, .. }: &Lift, gradient: &[f64]) -> f64 {
+        let mut moved = metric.moved.clone();
+        axpy(&mut moved, -1.0, &data.times(&solved.times(gradient)));
+        let [below, above] = fit.rows.rooms(&fit.rows.masses_after(&metric.weight, &moved));
+        let side = |room: f64, change: f64| (room + change) * (change / room).ln_1p() - change;
+        let changes = metric.weight.iter().zip(&moved).map(|(w, own)| w * own).enumerate();
+        changes.map(|(at, own)| 2.0 * (side(below[at], own) + side(above[at], -own))).sum()
+    }
+
+    #[test]
+    fn parabolas_that_follow_the_masses_hold_at_each_corner_and_touch_at_the_centre() {
+        let (monitor, mut touches) = (&Monitor::default(), 0);
+        for seed in 0..150 {
+            let instance = Instance::new(seed, COX[seed as usize % COX.len()], 4, false);
+            let problem = &Problem::new(&instance.spec(|_| 0.0), monitor).unwrap();
+            let model = Submodel::unconstrained(problem, monitor).unwrap();
+            let evaluator = Evaluator { problem, centre: None, monitor };
+            let Ok(Some(fit)) = evaluator.fit(&model, None, Goal::EXACT) else { continue };
+            let (columns, count) = (model.data(&problem.design), fit.point.len());
+            let (fit, metric, data) = (&fit, &fit.metric, &Jacobian::new(&columns, &fit.rows));
+            let identity = Matrix::from_fn(count, count, |i, j| f64::from(i == j));
+            let solved = &metric.hessian.solve_matrix(identity);
+            let (lift, mut random) =
+                (Lift { fit, metric, data, solved, monitor }, Random::new(seed));
+            let limits: Vec<f64> = (0..count).map(|_| 100.0 * (random.uniform() - 0.5)).collect();
+            let slopes = data.gains(&metric.weight, monitor).unwrap();
+            let reach = Reach { slopes, ..lift.reach(&limits).unwrap() };
+            let centre: Vec<f64> = limits.iter().map(|limit| 0.4 * limit).collect();
+            let Some(own) = lift.minorant(&reach, &centre).unwrap() else { continue };
+            let slack = |gradient: &[f64]| {
+                let v: Vec<f64> = gradient.iter().map(|own| reach.shrink * own).collect();
+                let bound = own.loss + 2.0 * dot(&v, &own.beta_shift)
+                    - dot(&v, &own.covariance.times(&v)[..count]);
+                fit.loss - exact_divergence(&lift, &v) - bound
+            };
+            for corner in 0..1_usize << count {
+                let at = |j: usize| limits[j] * f64::from((corner >> j) & 1 == 1);
+                let slack = slack(&(0..count).map(at).collect::<Vec<_>>());
+                assert!(slack >= 0.0, "seed {seed}: {slack}");
+            }
+            assert!(slack(&centre) >= 0.0, "seed {seed}");
+            touches += usize::from(reach.shrink < 1.0 && slack(&centre) < 1e-5);
+        }
+        assert!(touches > 40, "{touches}");
+    }
+}
