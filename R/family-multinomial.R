@@ -67,7 +67,9 @@ multinomial_distribution <- list(
   stacked_rows = function(problem) 3 * length(problem$times$shares)
 )
 
-softmax_deviance <- function(eta, shares, weights) {
+log_softmax <- function(eta) {
   eta <- eta - eta[cbind(seq_len(nrow(eta)), max.col(eta, "first"))]
-  -2 * sum(weights * shares * (eta - log(rowSums(exp(eta)))))
+  eta - log(rowSums(exp(eta)))
 }
+
+softmax_deviance <- function(eta, shares, weights) -2 * sum(weights * shares * log_softmax(eta))

@@ -44,7 +44,9 @@ is_own_frame.coxph <- function(model, frame) {
       return(FALSE)
     }
   }
-  gives_predictor(model, frame, model$linear.predictors, columns_of_cox(frame, model)) &&
+  # With the exact method and no terms, coxph() leaves the offset out of its predictors.
+  has_predictor <- model$method != "exact" || length(model$coefficients) > 0L
+  (!has_predictor || gives_predictor(model, frame, model$linear.predictors, columns_of_cox(frame, model))) &&
     sum(response[, ncol(response)]) == model$nevent && all((model.weights(frame) %||% 1) == (model[["weights"]] %||% 1))
 }
 

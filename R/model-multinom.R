@@ -18,10 +18,13 @@ is_own_frame.multinom <- function(model, frame) {
     return(FALSE)
   }
   eta <- cbind(0, tcrossprod(x, beta)) + rows$times$offsets
-  # Of two classes, nnet rounds the far rows' probabilities to 0 and 1.
-  is_rounded <- nrow(beta) == 1L && max(abs(eta)) > 15
-  own <- softmax_deviance(eta, rows$times$shares, rows$weights)
-  abs(own - model$deviance) <= if (is_rounded) 1e-6 * sum(rows$weights) else 1e-9 * (1 + own)
+  # `summ` merges the rows, and leaves only the deviance to compare. nnet's own clamps the far ones.
+  if (NROW(model$fitted.values) != nrow(frame) || isTRUE(model$call$summ != 0)) {
+    return(isTRUE(all.equal(softmax_deviance(eta, rows$times$shares, rows$weights), model$deviance, 1e-6)))
+  }
+  classes <- utils::tail(seq_len(ncol(eta)), ncol(model$fitted.values))
+  own <- cbind(exp(log_softmax(eta))[, classes], rows$times$shares[, classes], rows$weights)
+  all(abs(own - cbind(model$fitted.values, model$fitted.values + model$residuals, model$weights)) <= 1e-6 * (1 + own))
 }
 
 #' @export

@@ -38,11 +38,12 @@ refit_model.polr <- function(model, call, changes, caller) {
 #' @export
 retries.polr <- function(model, fit) {
   patient <- list(control = quote(list(reltol = 1e-14, maxit = 10000)))
-  if (length(fit$family$empty) > 0L) {
-    return(list(patient))
-  }
   beta <- in_refit_columns(fit, search_predictor(fit))
-  list(patient, c(patient, list(start = c(beta[-1L], fit$own - beta[[1L]]))))
+  # An empty category lies far out at either end, and is very narrow elsewhere.
+  below <- utils::head(cumsum(!fit$family$levels %in% fit$family$empty), -1L)
+  thresholds <- c(fit$own[[1L]] - 25, fit$own, fit$own[[length(fit$own)]] + 25)[below + 1L]
+  thresholds <- thresholds + 1e-9 * (seq_along(below) - match(below, below))
+  list(patient, c(patient, list(start = c(beta[-1L], thresholds - beta[[1L]]))))
 }
 
 #' @export

@@ -99,6 +99,8 @@ test_that("conditional logistic models keep their class, with one case in a set 
   data$time <- ceiling(4 * data$time)
   model <- coxph(Surv(time, status) ~ x1 + x2 + x3 + f + strata(g), data, ties = "exact")
   expect_equal(best_models(step_quietly(model, n_best = 3))$ic, cox_brute_force(model)[1:3])
+  model <- update(model, . ~ . + offset(o))
+  expect_equal(AIC(step_quietly(update(model, . ~ strata(g) + offset(o)), formula(model))), AIC(step_quietly(model)))
 })
 
 test_that("BIC counts events, and the null model is a candidate", {

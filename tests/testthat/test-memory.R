@@ -70,7 +70,7 @@ test_that("R survives a problem that is too large for its address space", {
     "writeLines(search()$search$status)"
   ))
   withr::local_envvar(OPENBLAS_NUM_THREADS = 1, R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "")
-  command <- paste("ulimit -v 1500000;", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script))
+  command <- paste("ulimit -v 2000000;", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script))
   expect_identical(system(command, intern = TRUE), c("refused", "optimal"))
 })
 

@@ -37,6 +37,8 @@ test_that("a class that a level never has is separation, and a penalty is refuse
   expect_near(best_models(best)$ic, class_brute_force(tight_call, candidates)[[1L]], 1e-4)
   expect_identical(is.finite(hglm_search(best)$by_class[, "fc"]), c(q = TRUE, r = FALSE))
   expect_error(hglm_step(update(model, decay = 0.1)), "penalty", class = "hglmfss_unsupported")
+  utils::capture.output(merged <- update(model, . ~ f, summ = 2))
+  expect_near(best_models(quietly(hglm_step(merged)))$ic, class_brute_force(tight_call, "f")[[1L]], 1e-4)
   data$x1 <- rev(data$x1)
   expect_input_error(hglm_step(model), "gone or have changed")
 })

@@ -53,6 +53,15 @@ test_that("separation and an empty category are judged by their limits, and said
   expect_near(c(best_models(best)$ic, AIC(best)), rep(expected + 2, 2L), 1e-2)
 })
 
+test_that("the last retry of polr() starts at the proven values, even beside empty categories", {
+  set.seed(4)
+  data <- transform(na.omit(class_data()), grade = cut(y, c(-Inf, -9, -1, 0, 1e-9, 1, 9, Inf)))
+  best <- quietly(ordinal_step(MASS::polr(grade ~ x1 + x3 + f, data)))
+  start <- retries(best, hglm_search(best))[[2L]]$start
+  unmoved <- MASS::polr(formula(best), data, start = start, control = list(maxit = 0))
+  expect_near(AIC(unmoved), best_models(best)$ic, 1e-4)
+})
+
 test_that("a resample draws the individuals that the weights count", {
   people <- MASS::housing[rep(1:72, MASS::housing$Freq), ]
   models <- list(MASS::polr(Sat ~ Infl * Cont, MASS::housing, Freq), MASS::polr(Sat ~ Infl * Cont, people))
