@@ -36,7 +36,8 @@ in_own_coding <- function(estimate, problem, selected) {
   terms <- selected_terms(problem$terms, problem$assign, selected)
   own <- colnames(model.matrix(terms, frame_rows(problem$frame, 1L), contrasts_for(terms, problem$contrasts)))
   columns <- match(own, colnames(problem$x))
-  if (anyNA(columns)) {
+  # A column of that name can be in a block that is out.
+  if (anyNA(columns) || !all(selected[columns])) {
     return(estimate)
   }
   is_used <- problem$weights > 0

@@ -21,7 +21,8 @@ drawn_formula <- function() {
 
 test_that("the columns searched for a set of terms span what model.matrix() gives for it", {
   with_blocks <- 0
-  for (seed in seq_len(120L * rounds)) {
+  # The last two have a block that is out, with the name of one of R's own columns.
+  for (seed in union(seq_len(120L * rounds), c(981L, 1008L))) {
     set.seed(seed)
     data <- coded_data()
     terms <- terms(drawn_formula())

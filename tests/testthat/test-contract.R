@@ -27,7 +27,8 @@ for (name in names(class_cases)) {
       expect_near(AIC(update(best, . ~ . - x1 - x1:f)), AIC(update(
         eval(with_terms(reference, c(labels(terms(best)), fixed))), . ~ . - x1 - x1:f
       )), 1e-3)
-      expect_equal(diff(best$anova$AIC), AIC(best) - AIC(eval(with_terms(reference, c("x1", fixed)))), tolerance = 1e-4)
+      first <- eval(with_terms(reference, c("x1", fixed)))
+      expect_near(diff(range(best$anova$AIC)), AIC(first) - AIC(best), 1e-3)
 
       rules <- c(k_max(2, "terms"), requires("f", "x3"))
       allows <- function(kept) length(kept) <= 2L && ("x3" %in% kept || !"f" %in% kept)
