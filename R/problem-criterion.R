@@ -74,7 +74,7 @@ warn_of_counted_weights <- function(fit) {
   settings <- fit$settings
   family <- family_of(fit)
   is_own <- is.null(settings[["scale"]]) && !is_quasi_criterion(settings$ic) && !identical(settings$ic, 0)
-  if (counts_weights(family) && is_own && !all(fit$prior.weights %in% 0:1)) {
+  if (counts_weights(family) && is_own && any(fit$prior.weights != 1 & fit$prior.weights != 0)) {
     warn(
       "weights", "As in AIC() of a ", family$family, " glm, `weights` count repeated rows here: ",
       format(sum(fit$prior.weights), digits = 4L, big.mark = ","), " in place of ", nobs(fit), ". If each row is a ",

@@ -15,7 +15,9 @@ test_that("every distribution, kind of censoring and fixed scale has survreg()'s
     data$from <- ifelse(kind == 1L, NA, data$time * ifelse(kind == 3L, 0.7, 1))
     data$to <- ifelse(kind == 2L, NA, data$time)
     call <- bquote(survreg(.(responses[[seed %% 3L + 1L]]) ~ 1, data, w, dist = .(dists[[seed %% 8L + 1L]])))
-    if (seed %% 5L == 0L && !call$dist %in% c("exponential", "rayleigh")) call$scale <- 1.7
+    # Under a scale that is far too small, survreg() itself stops short.
+    scale <- if (call$dist %in% c("gaussian", "logistic", "extreme")) 12 else 1.7
+    if (seed %% 5L == 0L && !call$dist %in% c("exponential", "rayleigh")) call$scale <- scale
     best <- hglm_step(eval(with_terms(call, candidates)), n_best = 3, trace = 0)
     expect_near(c(AIC(best), best_models(best)$ic), class_brute_force(call, candidates)[c(1L, 1:3)], 1e-5)
     expect_equal(coef(hglm_search(best))[names(coef(best))], coef(best), tolerance = 1e-4)

@@ -130,7 +130,11 @@ real_models <- alist(
   rotterdam_loglogistic = survreg(
     Surv(dtime, death) ~ (age + size + grade + nodes + pgr + hormon)^2, rotterdam, dist = "loglogistic"
   ),
-  affairs_tobit = AER::tobit(affairs ~ (age + yearsmarried + religiousness + occupation + rating)^2, data = affairs()),
+  # stepAIC() fails on a model from tobit() itself.
+  affairs_tobit = survreg(
+    Surv(affairs, affairs > 0, type = "left") ~ (age + yearsmarried + religiousness + occupation + rating)^2, affairs(),
+    dist = "gaussian"
+  ),
   veteran_exact = coxph(Surv(time, status) ~ (trt + karno + diagtime + age + prior)^2, veteran, ties = "exact")
 )
 
