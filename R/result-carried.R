@@ -29,7 +29,11 @@ only_columns <- function(data, names) {
 trimmed_recipe <- function(recipe, names, frame) {
   named_in <- function(parts) unlist(lapply(Filter(Negate(is_pinned), parts), names_and_strings))
   is_grouping <- names(recipe$extras) %in% c("cluster", "id")
-  needed <- c(names, names(frame), named_in(c(recipe$formula, recipe$extras[!is_grouping])))
+  is_subset <- names(recipe$extras) == "subset"
+  needed <- c(names, names(frame), named_in(c(recipe$formula, recipe$extras[!is_grouping & !is_subset])))
+  settled <- with_settled_subset(recipe, c(needed, named_in(recipe$extras[is_grouping])))
+  recipe <- settled %||% recipe
+  needed <- c(needed, if (is.null(settled)) named_in(recipe$extras[is_subset]) else "(subset)")
   grouping <- setdiff(named_in(recipe$extras[is_grouping]), needed)
   trim <- function(data, is_coded) {
     data <- only_columns(data, c(needed, grouping))
@@ -50,6 +54,31 @@ trimmed_recipe <- function(recipe, names, frame) {
   # Its columns are taken by position.
   list2env(lapply(wholes, own_copy), copies)
   trimmed
+}
+
+# The recipe with the value of its subset in place of the variables that it reads, or NULL if all are `needed` anyway.
+with_settled_subset <- function(recipe, needed) {
+  typed <- recipe$extras[["subset"]]
+  if (!is.call(typed) || is_pinned(typed) || !is.data.frame(recipe$data)) {
+    return(NULL)
+  }
+  copies <- environment(recipe$formula)
+  unwanted <- setdiff(names_and_strings(typed), needed)
+  is_by_row <- function(name) NROW(recipe$data[[name]] %||% if (name %in% recipe$copied) copies[[name]]) > 1L
+  rows <- if (any(vapply(unwanted, is_by_row, NA))) value_in(typed, recipe$data, copies)
+  if (is.null(rows)) {
+    return(NULL)
+  }
+  if (is.logical(rows) && length(rows) == nrow(recipe$data)) {
+    # Other data lack this column, and get the subset as it was typed.
+    recipe$data[["(subset)"]] <- as.vector(rows)
+    if (!"(subset)" %in% unwanted) recipe$extras$subset <- from_column("(subset)", typed)
+  } else {
+    recipe$extras$subset <- pinned(unname(rows), "rows")
+  }
+  rm(list = intersect(unwanted, recipe$copied), envir = copies)
+  recipe$copied <- setdiff(recipe$copied, unwanted)
+  recipe
 }
 
 # Whatever in an `expression` can name a column.

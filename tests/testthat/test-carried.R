@@ -20,7 +20,10 @@ test_that("a saved result has no variable outside the scope", {
       lm(patients$albumin ~ patients$bili + patients$trig), glm(patients$albumin ~ patients$bili + patients$trig),
       lm(albumin ~ bili + trig, patients, weights = patients$age), lm(patients[, "albumin"] ~ patients[, "trig"]),
       coxph(Surv(time, status == 2) ~ age + bili, patients, id = name, subset = name != "Patient_1"),
-      coxph(Surv(time, status == 2) ~ age + bili + trig, patients, cluster = name)
+      coxph(Surv(time, status == 2) ~ age + bili + trig, patients, cluster = name),
+      coxph(Surv(time, status == 2) ~ age + bili + trig, patients, subset = name != "Patient_1"),
+      lm(albumin ~ age + bili + trig, patients, subset = patients$name != "Patient_1"),
+      lm(albumin ~ age + bili + trig, patients, subset = which(name != "Patient_1"))
     ),
     hglm_step, k = 10, n_best = 2, trace = 0
   ))
@@ -37,6 +40,19 @@ test_that("a saved result has no variable outside the scope", {
     expect_equal(AIC(second, k = 10), best_models(best)$ic[[2L]])
     expect_equal(coef(update(second)), coef(second))
   }
+})
+
+test_that("a subset whose variables are not carried still applies to other data", {
+  data <- transform(pbc, name = paste0("Patient_", id))
+  best <- at_top_level(
+    data = data, hglm_step(lm(albumin ~ bili + trig, patients, subset = name > "Patient_2"), k = 20, trace = 0)
+  )
+  expect_true(is_pinned(best$call$data))
+  other <- data[300:1, ]
+  expect_equal(coef(update(best, data = other)), coef(lm(formula(best), other, subset = name > "Patient_2")))
+  again <- suppressMessages(hglm_step(best, scope = ~ . + age, k = 20, trace = 0))
+  expect_false(holds_text(again, "Patient_17"))
+  expect_identical(nobs(update(again)), nobs(best))
 })
 
 test_that("the search that a result holds is whole, and takes little room", {
